@@ -1,0 +1,1 @@
+"""nlsolve: a nonlinear optimization solver for AMPL .nl files."""

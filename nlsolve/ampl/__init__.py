@@ -1,0 +1,1 @@
+"""Reading and writing AMPL files: the only code that knows AMPL."""

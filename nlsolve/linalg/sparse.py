@@ -1,0 +1,54 @@
+"""Sparse matrices with a fixed pattern. SciPy's would do, but importing it doubles start-up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels import products
+from nlsolve.kernels.arrays import Ints, Reals
+
+
+class Pattern(NamedTuple):
+    """Compressed sparse rows, without duplicates. Values are kept apart, in the same order."""
+
+    starts: Ints
+    columns: Ints
+    width: int
+
+    @classmethod
+    def from_sorted(cls, rows: Ints, columns: Ints, height: int, width: int) -> "Pattern":
+        """The pattern of entries that are already sorted by row."""
+        starts = np.zeros(height + 1, np.int64)
+        np.cumsum(np.bincount(rows, minlength=height), out=starts[1:])
+        return cls(starts, np.ascontiguousarray(columns, np.int64), width)
+
+    @classmethod
+    def empty(cls, height: int, width: int) -> "Pattern":
+        return cls(np.zeros(height + 1, np.int64), np.zeros(0, np.int64), width)
+
+    @property
+    def height(self) -> int:
+        return len(self.starts) - 1
+
+    def rows(self) -> Ints:
+        """The row of each entry."""
+        return np.repeat(np.arange(self.height), np.diff(self.starts))
+
+    def times(self, values: Reals, x: Reals) -> Reals:
+        return products.multiply(self.starts, self.columns, values, x)
+
+    def transposed_times(self, values: Reals, y: Reals) -> Reals:
+        return products.multiply_transposed(self.starts, self.columns, values, y, self.width)
+
+    def symmetric_times(self, values: Reals, x: Reals) -> Reals:
+        """The product with the symmetric matrix of which this is the lower triangle."""
+        return products.multiply_symmetric(self.starts, self.columns, values, x)
+
+    def largest_terms(self, values: Reals, x: Reals) -> Reals:
+        """The largest |a_ij x_j| of each row."""
+        return products.largest_terms(self.starts, self.columns, values, x)
+
+    def dense(self, values: Reals) -> Reals:
+        matrix = np.zeros((self.height, self.width))
+        matrix[self.rows(), self.columns] = values
+        return matrix

@@ -1,0 +1,1 @@
+"""The problem, and the views that prepare it for a method."""

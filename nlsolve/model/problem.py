@@ -1,0 +1,100 @@
+"""The problem as its author stated it: optimise f(x) subject to bounds on x and on c(x)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Ints, Mask, Reals
+from nlsolve.linalg.sparse import Pattern
+
+
+class Fault(NamedTuple):
+    """Where and why an evaluation failed."""
+
+    row: int  # -1 for the objective
+    operation: str  # such as "log(-2)" or "the derivative of sqrt(0)"
+
+
+class Functions(Protocol):
+    """The objective f and the rows c, with their derivatives.
+
+    `x` is a contiguous float64 vector. A domain error or an overflow makes the affected results
+    NaN or infinite; nothing is raised. Returned arrays are new, and belong to the caller.
+    """
+
+    @property
+    def jacobian_pattern(self) -> Pattern:
+        """Columns ascend within each row."""
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle, with columns ascending. Worked out on first use."""
+
+    @property
+    def linear_rows(self) -> Mask: ...
+
+    @property
+    def linear_objective(self) -> bool: ...
+
+    def values(self, x: Reals) -> tuple[float, Reals]:
+        """f(x) and c(x)."""
+
+    def derivatives(self, x: Reals) -> tuple[Reals, Reals]:
+        """The dense gradient of f, and the Jacobian's values."""
+
+    def hessian(self, x: Reals, objective_weight: float, row_weights: Reals) -> Reals:
+        """The values of the Hessian of objective_weight * f + row_weights' c."""
+
+    def fault(self, x: Reals) -> Fault | None:
+        """The first operation whose value, or else whose derivative, is not finite at x."""
+
+
+class Complementarity(NamedTuple):
+    """Row `rows[k]` is >= 0 at the lower bound of variable `variables[k]`, <= 0 at its upper
+    bound, and 0 elsewhere. Only the bounds flagged here take part."""
+
+    rows: Ints
+    variables: Ints
+    at_lower: Mask
+    at_upper: Mask
+
+
+NO_PAIRS = Complementarity(*np.zeros((2, 0), np.int64), *np.zeros((2, 0), np.bool_))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A model in its own order, units and sense. Absent bounds are infinite."""
+
+    functions: Functions
+    x_lower: Reals
+    x_upper: Reals
+    c_lower: Reals
+    c_upper: Reals
+    x_start: Reals
+    dual_start: Reals | None = None  # in AMPL's signs
+    maximize: bool = False
+    integer_count: int = 0
+    pairs: Complementarity = NO_PAIRS
+    variable_names: Sequence[str] = ()  # empty if the model came without names
+    row_names: Sequence[str] = ()
+    objective_name: str = "the objective"
+    variable_suffixes: Mapping[str, Reals] = field(default_factory=dict)
+    row_suffixes: Mapping[str, Reals] = field(default_factory=dict)
+    objective_suffixes: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def n(self) -> int:
+        return len(self.x_lower)
+
+    @property
+    def m(self) -> int:
+        return len(self.c_lower)
+
+    def variable_name(self, index: int) -> str:
+        return self.variable_names[index] if self.variable_names else f"_svar[{index + 1}]"
+
+    def row_name(self, index: int) -> str:
+        return self.row_names[index] if self.row_names else f"_scon[{index + 1}]"

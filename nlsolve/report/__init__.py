@@ -1,0 +1,1 @@
+"""What a person reads: the iteration log and the closing summary."""
