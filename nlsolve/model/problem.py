@@ -84,6 +84,7 @@ class Problem:
     variable_suffixes: Mapping[str, Reals] = field(default_factory=dict)
     row_suffixes: Mapping[str, Reals] = field(default_factory=dict)
     objective_suffixes: Mapping[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()  # what the user should know about how the model was read
 
     @property
     def n(self) -> int:

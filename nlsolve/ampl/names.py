@@ -1,0 +1,72 @@
+"""Text that comes with a model: the names in stub.row and stub.col."""
+
+import codecs
+from collections.abc import Sequence
+from functools import cached_property
+from typing import overload
+
+UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+
+
+def decode(raw: bytes) -> str:
+    """Text in UTF-8, in UTF-16 with a byte-order mark, or else in Windows' Western code page."""
+    if raw.startswith(UTF16_MARKS):
+        return raw.decode("utf-16", "replace")
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
+def harmless(text: str) -> str:
+    """The text with "?" for each character that could break a line or steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+class Names(Sequence[str]):
+    """The first `count` lines of a text, split only when a name is asked for."""
+
+    def __init__(self, text: str, count: int) -> None:
+        self._text, self._count = text, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[str]: ...
+    def __getitem__(self, index: int | slice) -> str | Sequence[str]:
+        if isinstance(index, slice):
+            return [self[k] for k in range(self._count)[index]]
+        return harmless(self._lines[index].strip())
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self._text.split("\n", self._count)[: self._count]
+
+
+def read_names(
+    path: str, count: int, extra: int, notes: list[str]
+) -> tuple[Sequence[str], Sequence[str]]:
+    """A file's first `count` names, and the `extra` ones after them, which it may leave out.
+
+    Both are empty if the file is absent or empty, and also, with a note, if it does not fit.
+    """
+    try:
+        with open(path, "rb") as file:
+            text = decode(file.read()).rstrip()
+    except FileNotFoundError:
+        return (), ()
+    except OSError as error:
+        notes.append(harmless(f"{path} is ignored: {error.strerror}"))
+        return (), ()
+    if not text:
+        return (), ()
+    found = text.count("\n") + 1
+    if found not in (count, count + extra):
+        notes.append(harmless(f"{path} is ignored: it has {found} names, not {count + extra}"))
+        return (), ()
+    extras = text.rsplit("\n", extra)[-extra:] if found > count else []
+    return Names(text, count), [harmless(name.strip()) for name in extras]

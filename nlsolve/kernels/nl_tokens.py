@@ -1,0 +1,168 @@
+"""The letters and numbers of an .nl file's body, text or binary.
+
+`state` holds the place in the file and the first failure. After a failure every read returns at
+once with a harmless value, so callers need only check before they use one as an index.
+"""
+
+import math
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Bytes, Ints
+from nlsolve.kernels.compile import helper
+from nlsolve.kernels.decimals import parse_decimal
+from nlsolve.kernels.operations import codes, int64
+
+# Places in `state`. It doubles as the graph's `sizes`, which take the first two.
+AT, TOKEN, INTEGER_BYTES, OPCODE_BYTES, BIG_ENDIAN, FAILURE, DETAIL, LIMIT = range(2, 10)
+VARIABLES, ROOM, SCRATCH = range(10, 13)
+STATE_SIZE = 32
+
+# Failures; `nlsolve.ampl.failures` has their wording.
+CUT_SHORT, NOT_INTEGER, NOT_NUMBER, IS_NAN, IS_INFINITE, EXTRA_TEXT, BAD_INDEX = codes(1, 8)
+BAD_COUNT, BAD_SEGMENT, BAD_NODE, BAD_OPERATOR, BAD_BOUND, BAD_PIECES = codes(8, 14)
+BAD_STRING, UNDEFINED, REPEATED_SEGMENT, REPEATED_INDEX, TOO_MANY_TERMS = codes(14, 19)
+TOO_MANY_SUFFIXES, LOGICAL, IMPORTED, NO_ROOM, BAD_FIELD = codes(19, 24)
+
+NOTHING, TWO_BYTES, FOUR_BYTES, EIGHT_BYTES = map(int64, (0, 2, 4, 8))
+_SPACE, _NEWLINE, _RETURN, _TAB, _HASH, _PLUS, _MINUS, _ZERO, _NINE = b" \n\r\t#+-09"
+_INFINITY, _NAN = (int.from_bytes(word) for word in (b"infinity", b"nan"))
+
+
+@helper
+def fail(state: Ints, failure: int, detail: int) -> None:
+    if not state[FAILURE]:
+        state[FAILURE], state[DETAIL] = failure, detail
+    state[AT] = 1 << 62
+
+
+@helper
+def _peek(data: Bytes, at: int) -> int:
+    return int64(data[np.uint64(at)]) if at < len(data) else -1
+
+
+@helper
+def _next_token(data: Bytes, state: Ints) -> int:
+    at = state[AT]
+    if not state[INTEGER_BYTES]:
+        while _peek(data, at) == _SPACE or _peek(data, at) == _TAB or _peek(data, at) == _RETURN:
+            at += 1
+    if not state[FAILURE]:
+        state[TOKEN] = at
+    return at
+
+
+@helper
+def _end_token(data: Bytes, state: Ints, first: int, end: int, failure: int) -> None:
+    following = _peek(data, end)
+    state[AT] = end
+    if end == first or (following > _SPACE and following != _HASH):
+        fail(state, CUT_SHORT if following < 0 else failure, NOTHING)
+
+
+@helper
+def _read_bytes(data: Bytes, state: Ints, size: int) -> int:
+    """A signed binary integer."""
+    at = _next_token(data, state)
+    if at + size > len(data):
+        fail(state, CUT_SHORT, NOTHING)
+        return 0
+    at, step = (at, 1) if state[BIG_ENDIAN] else (at + size - 1, -1)
+    value = int64(np.int8(data[at]))
+    for k in range(1, size):
+        value = value << 8 | int64(data[np.uint64(at + k * step)])
+    state[AT] += size
+    return value
+
+
+@helper
+def read_letter(data: Bytes, state: Ints) -> int:
+    at = _next_token(data, state)
+    state[AT] = at + 1
+    if at >= len(data):
+        fail(state, CUT_SHORT, NOTHING)
+    return _peek(data, at)
+
+
+@helper
+def read_integer(data: Bytes, state: Ints, size: int) -> int:
+    """An integer, which takes `size` bytes in a binary file."""
+    if state[INTEGER_BYTES]:
+        return _read_bytes(data, state, size)
+    at = _next_token(data, state)
+    negative = _peek(data, at) == _MINUS
+    first = end = at + 1 if negative or _peek(data, at) == _PLUS else at
+    value = 0
+    while _ZERO <= _peek(data, end) <= _NINE and end - first < 18:
+        value = 10 * value + _peek(data, end) - _ZERO
+        end += 1
+    _end_token(data, state, first, end, NOT_INTEGER)
+    return -value if negative else value
+
+
+@helper
+def read_below(data: Bytes, state: Ints, limit: int, failure: int) -> int:
+    """An integer from 0 to limit - 1."""
+    value = read_integer(data, state, state[INTEGER_BYTES])
+    if not state[FAILURE] and not 0 <= value < limit:
+        state[LIMIT] = limit
+        fail(state, failure, value)
+    return 0 if state[FAILURE] else value
+
+
+@helper
+def read_real(data: Bytes, state: Ints) -> float:
+    """A number, which may be infinite but not NaN."""
+    if state[INTEGER_BYTES]:
+        value = int64(_read_bytes(data, state, EIGHT_BYTES)).view(np.float64)
+    else:
+        at = _next_token(data, state)
+        negative = _peek(data, at) == _MINUS
+        first = at + 1 if negative or _peek(data, at) == _PLUS else at
+        value, end = parse_decimal(data, first)
+        if end == first:
+            word = 0
+            while _peek(data, end) > _NINE and end - first < 8:
+                word = word << 8 | _peek(data, end) | 32  # in lower case
+                end += 1
+            value = math.nan if word == _NAN else math.inf
+            if word != _NAN and word != _INFINITY and word != _INFINITY >> 40:
+                end = first
+        _end_token(data, state, first, end, NOT_NUMBER)
+        value = -value if negative else value
+    if value != value:
+        fail(state, IS_NAN, NOTHING)
+    return value
+
+
+@helper
+def end_line(data: Bytes, state: Ints) -> None:
+    if state[INTEGER_BYTES]:
+        return
+    at = state[AT]
+    if _peek(data, at) != _NEWLINE:
+        at = _next_token(data, state)
+        if _peek(data, at) == _HASH:
+            while at < len(data) and _peek(data, at) != _NEWLINE:
+                at += 1
+    state[AT] = at + 1
+    if at < len(data) and _peek(data, at) != _NEWLINE:
+        fail(state, EXTRA_TEXT, NOTHING)
+
+
+@helper
+def read_name(data: Bytes, state: Ints) -> tuple[int, int]:
+    """Where the name of a suffix or a function starts and ends."""
+    if state[INTEGER_BYTES]:
+        length = _read_bytes(data, state, FOUR_BYTES)
+        first, end = state[AT], state[AT] + length
+        if length < 0 or end > len(data):
+            fail(state, BAD_COUNT if length < 0 else CUT_SHORT, length)
+        else:
+            state[AT] = end
+    else:
+        first = end = _next_token(data, state)
+        while _peek(data, end) > _SPACE:
+            end += 1
+        _end_token(data, state, first, end, BAD_STRING)
+    return first, end

@@ -1,0 +1,104 @@
+"""Values and exact sparse derivatives of the functions in an expression graph."""
+
+from functools import cached_property
+
+import numpy as np
+
+from nlsolve.kernels import chain, interpreter
+from nlsolve.kernels.arrays import Ints, Ints32, Mask, Reals
+from nlsolve.kernels.graph import Graph
+from nlsolve.kernels.programs import GRADIENT, HESSIAN, VALUE
+from nlsolve.linalg.sparse import Pattern
+from nlsolve.model.plan import HessianPlan, make_hessian_plan, make_plan
+from nlsolve.model.problem import Fault
+
+
+class Evaluator:
+    """The `Functions` of a graph whose last function is the objective.
+
+    Work is shared between calls at the same x, so one thread at a time may use an evaluator.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._plan = plan = make_plan(graph)
+        self._first_row = plan.n + plan.intermediates
+        self._z = np.zeros(plan.n + len(plan.constants))
+        self._partials = np.zeros(0)
+        self._done = 0  # the passes that have run at z
+        starts = plan.gradients.starts[plan.intermediates : -1]
+        self._jacobian = slice(int(starts[0]), int(starts[-1]))
+        self._gradient = slice(int(starts[-1]), int(starts[-1]) + plan.n)
+        columns = plan.gradients.columns[self._jacobian].astype(np.int64)
+        self.jacobian_pattern = Pattern(starts - starts[0], columns, plan.n)
+        self.linear_rows: Mask = plan.gradients.linear[plan.intermediates : -1]
+        self.linear_objective = bool(plan.gradients.linear[-1])
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._hessian_plan.pattern
+
+    def values(self, x: Reals) -> tuple[float, Reals]:
+        self._move_to(x)
+        return float(self._z[-1]), self._z[self._first_row : -1].copy()
+
+    def derivatives(self, x: Reals) -> tuple[Reals, Reals]:
+        self._move_to(x)
+        partials = self._differentiate()
+        return partials[self._gradient].copy(), partials[self._jacobian].copy()
+
+    def hessian(self, x: Reals, objective_weight: float, row_weights: Reals) -> Reals:
+        self._move_to(x)
+        plan, second = self._plan, self._hessian_plan
+        partials = self._differentiate() if plan.intermediates else self._partials
+        weights = np.zeros(len(self._z))
+        weights[self._first_row : -1], weights[-1] = row_weights, objective_weight
+        chain.spread_weights(plan.gradients, self._z, partials, weights)
+        w = np.zeros(second.size)
+        self._run(HESSIAN, weights, second.target_starts, second.targets, w)
+        if second.coupling is None:
+            return w
+        starts, columns, _ = second.pattern
+        return chain.product_values(plan.gradients, second.coupling, partials, w, starts, columns)
+
+    def fault(self, x: Reals) -> Fault | None:
+        from nlsolve.model.faults import find_fault
+
+        self._move_to(x)
+        return find_fault(self._plan, self._z, self._differentiate())
+
+    @cached_property
+    def _hessian_plan(self) -> HessianPlan:
+        return make_hessian_plan(self._plan)
+
+    def _move_to(self, x: Reals) -> None:
+        plan, z = self._plan, self._z
+        if len(x) != plan.n:
+            raise ValueError(f"x has {len(x)} entries, but the model has {plan.n} variables")
+        if self._done and (z[: plan.n] == x).all():
+            return
+        self._done = 0
+        z[: plan.n] = x
+        chain.start_sums(plan.gradients, plan.constants, z)
+        self._run(VALUE, z, plan.blocks.starts, plan.blocks.owners, z)
+
+    def _differentiate(self) -> Reals:
+        plan, gradients = self._plan, self._plan.gradients
+        if not self._done & GRADIENT:
+            size = len(gradients.columns)
+            if not len(self._partials):
+                self._partials = np.empty(size + len(gradients.links))
+            partials, done = self._partials, self._done
+            partials[:size], partials[size:] = gradients.linear_part, 0.0
+            starts, targets = plan.blocks.input_starts, plan.gradient_targets
+            interpreter.run(
+                plan.blocks, GRADIENT, done, self._z, self._z, starts, targets, partials
+            )
+            chain.follow_links(gradients, self._z, partials)
+            self._done |= GRADIENT  # only now, in case of an interrupt
+        return self._partials
+
+    def _run(self, current: int, weights: Reals, starts: Ints, targets: Ints32, out: Reals) -> None:
+        interpreter.run(
+            self._plan.blocks, current, self._done, self._z, weights, starts, targets, out
+        )
+        self._done |= current
