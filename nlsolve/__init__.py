@@ -1,1 +1,27 @@
-"""nlsolve: a nonlinear optimization solver for AMPL .nl files."""
+"""nlsolve: a nonlinear optimization solver for AMPL .nl files.
+
+The names in `__all__` are the whole public interface; the submodules are private.
+"""
+
+from typing import TYPE_CHECKING
+
+from nlsolve.errors import InputError
+from nlsolve.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from nlsolve.api import Problem, Result, Status, read, solve
+
+__all__ = ["InputError", "Problem", "Result", "Status", "__version__", "read", "solve"]
+
+
+def __getattr__(name: str) -> object:
+    """Import NumPy only on first use, so that `nlsolve -v` answers at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'nlsolve' has no attribute {name!r}")
+    from nlsolve import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -94,6 +94,11 @@ class Problem:
     def m(self) -> int:
         return len(self.c_lower)
 
+    @property
+    def sense(self) -> float:
+        """The factor that makes the objective one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
     def variable_name(self, index: int) -> str:
         return self.variable_names[index] if self.variable_names else f"_svar[{index + 1}]"
 

@@ -1,0 +1,3 @@
+from nlsolve.cli import run
+
+run()

@@ -1,0 +1,57 @@
+"""Writes the text .sol file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from nlsolve.ampl.header import Header
+from nlsolve.kernels.arrays import Reals
+from nlsolve.result import Result
+
+REAL_VARIABLE_SUFFIX = 4
+
+
+def write_sol(path: str, header: Header, result: Result, objno: int) -> None:
+    """Write the whole file or, raising OSError, none of it."""
+    partial = f"{path}.{os.getpid()}.part"
+    try:
+        with open(partial, "w", encoding="utf-8", errors="replace", newline="\n") as file:
+            file.writelines(_sections(header, result, objno))
+        os.replace(partial, path)
+    except BaseException:
+        with suppress(OSError):
+            os.remove(partial)
+        raise
+
+
+def _sections(header: Header, result: Result, objno: int) -> Iterator[str]:
+    m, n = len(result.duals), len(result.x)
+    has_vbtol = header.vbtol is not None
+    counts = [len(header.options) + 2 * has_vbtol, *header.options, m, m, n, n]
+    yield "".join(f"{line or ' '}\n" for line in result.message.splitlines())
+    yield "\nOptions\n" + "".join(f"{count}\n" for count in counts)
+    if has_vbtol:
+        yield f"{header.vbtol!r}\n"
+    yield _column(result.duals)
+    yield _column(result.x)
+    yield f"objno {objno - 1} {int(result.status)}\n"
+    yield _suffix("ipopt_zL_out", result.lower_duals)
+    yield _suffix("ipopt_zU_out", result.upper_duals)
+
+
+def _numbers(values: Reals) -> list[float]:
+    """Finite numbers only: the AMPL Solver Library rejects nan and inf."""
+    return np.nan_to_num(values).tolist()
+
+
+def _column(values: Reals) -> str:
+    return "".join(f"{value!r}\n" for value in _numbers(values))
+
+
+def _suffix(name: str, values: Reals) -> str:
+    index = np.flatnonzero(values)
+    entries = zip(index.tolist(), _numbers(values[index]), strict=True)
+    opening = f"suffix {REAL_VARIABLE_SUFFIX} {len(index)} {len(name) + 1} 0 0\n{name}\n"
+    return opening + "".join(f"{i} {value!r}\n" for i, value in entries)

@@ -1,0 +1,156 @@
+"""The problem as methods see it: a scaled minimisation without fixed variables or idle rows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Ints, Mask, Reals
+from nlsolve.linalg.sparse import Pattern
+from nlsolve.model.point import Point
+from nlsolve.model.problem import Problem
+from nlsolve.model.residuals import Residuals, removable_violation, residuals
+from nlsolve.model.scaling import Scaling
+
+
+class ModelPoint(Point):
+    """A point of a `Model`, which remembers the point of the problem that it stands for."""
+
+    def __init__(self, model: "Model", x: Reals, source: Point) -> None:
+        self._model, self.source = model, source
+        self.x = x
+        self.f = model.objective_factor * source.f
+        self.c = model._rows.take(source.c)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Reals, Reals]:
+        model, source = self._model, self.source
+        gradient = model.objective_factor * model._variables.take(source.gradient)
+        return gradient, model._jacobian.take(source.jacobian)
+
+    @cached_property
+    def defined(self) -> bool:
+        return self.source.defined
+
+
+class Model:
+    """Minimise f(x) subject to x_lower <= x <= x_upper and c_lower <= c(x) <= c_upper.
+
+    Always x_lower < x_upper, and every row has a finite bound. The Lagrangian is f + y'c, so a
+    multiplier is positive at a row's upper bound and negative at its lower one.
+    """
+
+    def __init__(self, problem: Problem, start: Point, scaling: Scaling) -> None:
+        self.problem = problem
+        self.objective_factor = problem.sense * scaling.objective
+        self._template = start.x
+        self._free = problem.x_lower < problem.x_upper
+        pattern = problem.functions.jacobian_pattern
+        kept = _binding_rows(problem, start, self._free)
+        self._variables = _Selection(self._free)
+        self._rows = _Selection(kept, scaling.rows)
+        self.jacobian_pattern, entries = _submatrix(pattern, kept, self._free)
+        self._jacobian = _Selection(entries, np.repeat(scaling.rows, np.diff(pattern.starts)))
+        self.row_scale: Reals = scaling.rows[kept]
+        self.x_lower = self._variables.take(problem.x_lower)
+        self.x_upper = self._variables.take(problem.x_upper)
+        self.c_lower = self._rows.take(problem.c_lower)
+        self.c_upper = self._rows.take(problem.c_upper)
+        self.n, self.m = len(self.x_lower), len(self.c_lower)
+        self.equalities: Mask = self.c_lower == self.c_upper
+        self.linear_rows: Mask = problem.functions.linear_rows[kept]
+        self.start = ModelPoint(self, self._variables.take(start.x), start)
+        self.evaluations = 1
+        self._measured: tuple[ModelPoint, Reals, Residuals] | None = None
+
+    def at(self, x: Reals) -> ModelPoint:
+        """Evaluate f and c at x, moved onto its bounds if rounding has put it outside."""
+        self.evaluations += 1
+        x = np.minimum(np.maximum(x, self.x_lower), self.x_upper)
+        source = Point(self.problem.functions, self._variables.put(x, self._template))
+        return ModelPoint(self, x, source)
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._hessian[0]
+
+    def hessian(self, point: ModelPoint, y: Reals, objective_weight: float = 1.0) -> Reals:
+        """The lower triangle of the Hessian of objective_weight * f + y'c.
+
+        An entry that does not exist, as for x^1.5 at 0, is given as 0.
+        """
+        weight = objective_weight * self.objective_factor
+        values = self.problem.functions.hessian(point.source.x, weight, self._row_weights(y))
+        values = self._hessian[1].take(values)
+        return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)
+
+    def lagrangian_gradient(self, point: Point, y: Reals, objective_weight: float = 1.0) -> Reals:
+        slope = self.jacobian_pattern.transposed_times(point.jacobian, y)
+        return slope + objective_weight * point.gradient
+
+    def excess(self, c: Reals) -> Reals:
+        """How far each row is above (+) or below (-) its bounds."""
+        return c - np.minimum(np.maximum(c, self.c_lower), self.c_upper)
+
+    def residuals(self, point: ModelPoint, y: Reals) -> Residuals:
+        """The residuals of the original problem, which are those that the driver judges."""
+        if not (self._measured and self._measured[0] is point and self._measured[1] is y):
+            measures = residuals(self.problem, point.source, self.original_multipliers(y))
+            self._measured = point, y, measures
+        return self._measured[2]
+
+    def removable_violation(self, point: ModelPoint, weights: Reals) -> float:
+        return removable_violation(self.problem, point.source, self._row_weights(weights))
+
+    def original_multipliers(self, y: Reals) -> Reals:
+        return self._row_weights(y) / abs(self.objective_factor)
+
+    def scaled_multipliers(self, y: Reals) -> Reals:
+        return self._rows.take(y) * (abs(self.objective_factor) / self.row_scale**2)
+
+    def _row_weights(self, y: Reals) -> Reals:
+        return self._rows.put(y * self.row_scale, np.zeros(self.problem.m))
+
+    @cached_property
+    def _hessian(self) -> tuple[Pattern, "_Selection"]:
+        whole = self.problem.functions.hessian_pattern
+        pattern, entries = _submatrix(whole, self._free, self._free)
+        return pattern, _Selection(entries)
+
+
+class _Selection:
+    """Some entries of a vector, perhaps scaled; costs nothing when it is all of them, unscaled."""
+
+    def __init__(self, kept: Mask, factors: Reals | None = None) -> None:
+        self._index: Ints | None = None if kept.all() else np.flatnonzero(kept)
+        self._factors = None if factors is None or (factors == 1).all() else factors[kept]
+
+    def take(self, whole: Reals) -> Reals:
+        part = whole if self._index is None else whole.take(self._index)
+        return part if self._factors is None else part * self._factors
+
+    def put(self, part: Reals, template: Reals) -> Reals:
+        if self._index is None:
+            return part
+        whole = template.copy()
+        whole[self._index] = part
+        return whole
+
+
+def _binding_rows(problem: Problem, start: Point, free: Mask) -> Mask:
+    """All rows but those without bounds, and those that are constant and hold."""
+    pattern = problem.functions.jacobian_pattern
+    varies = pattern.largest_terms(np.ones(len(pattern.columns)), free.astype(np.float64)) > 0
+    slack = 1e-10 * np.maximum(1.0, np.abs(start.c))
+    holds = (problem.c_lower - slack <= start.c) & (start.c <= problem.c_upper + slack)
+    return (np.isfinite(problem.c_lower) | np.isfinite(problem.c_upper)) & (varies | ~holds)
+
+
+def _submatrix(pattern: Pattern, rows: Mask, columns: Mask) -> tuple[Pattern, Mask]:
+    """The pattern of the chosen rows and columns, and which entries it keeps."""
+    if rows.all() and columns.all():
+        return pattern, np.ones(len(pattern.columns), np.bool_)
+    entries = np.repeat(rows, np.diff(pattern.starts)) & columns[pattern.columns]
+    kept_before = np.concatenate(([0], np.cumsum(entries)))
+    starts = kept_before[pattern.starts[np.append(rows, True)]]
+    renumbered = np.cumsum(columns) - 1
+    return Pattern(starts, renumbered[pattern.columns[entries]], int(columns.sum())), entries

@@ -1,0 +1,67 @@
+"""The measures by which every answer is judged, on the problem as its author stated it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels import optimality
+from nlsolve.kernels.arrays import Reals
+from nlsolve.model.point import Point
+from nlsolve.model.problem import Problem
+
+LEAST_VIOLATION = 1e-6
+"""The `removable_violation` at which a method may stop and call the problem infeasible."""
+
+
+class Residuals(NamedTuple):
+    violation: float
+    """The worst miss of a row or bound, over max(1, |bound|, the row's largest term J_ij x_j)."""
+    absolute_violation: float
+    """The worst miss as it stands, less what rounding explains."""
+    stationarity: float
+    """The worst |multiplier| * min(1, slack on its side), over `gradient_scale`. The multipliers
+    of the variables are the reduced costs, so this covers dual feasibility and complementarity."""
+    gradient_scale: float
+    """max(1, largest gradient entry, a millionth of the largest term of J'y)."""
+
+    @property
+    def error(self) -> float:
+        return max(self.violation, self.stationarity)
+
+
+def residuals(problem: Problem, point: Point, y: Reals) -> Residuals:
+    """Measure a point, with the multipliers of the Lagrangian sense * f + y'c."""
+    pattern = problem.functions.jacobian_pattern
+    measures = optimality.residuals(
+        point.x, problem.x_lower, problem.x_upper, point.gradient, problem.sense,
+        point.c, problem.c_lower, problem.c_upper, y,
+        pattern.starts, pattern.columns, point.jacobian,
+    )  # fmt: skip
+    return Residuals(*measures)
+
+
+def removable_violation(problem: Problem, point: Point, weights: Reals) -> float:
+    """The part of the weighted violation that a step could remove, to first order.
+
+    The step stays within the bounds and moves no x_j by more than max(1, |x_j|). By Farkas's lemma
+    the result is 0 for some weights exactly when no step shrinks all violated rows at once: at a
+    stationary point of the violation, in whatever norm and scaling. The weights have the signs of
+    multipliers, and their size does not matter.
+    """
+    weights = admissible(problem, weights)
+    slope = problem.functions.jacobian_pattern.transposed_times(point.jacobian, weights)
+    return optimality.removable_violation(
+        point.x, problem.x_lower, problem.x_upper, slope,
+        point.c, problem.c_lower, problem.c_upper, weights,
+    )  # fmt: skip
+
+
+def admissible(problem: Problem, y: Reals) -> Reals:
+    """Multipliers without those that press against a bound that is not there."""
+    return np.where(np.isinf(np.where(y > 0, problem.c_upper, problem.c_lower)), 0.0, y)
+
+
+def reduced_costs(problem: Problem, point: Point, y: Reals) -> Reals:
+    """The gradient of the Lagrangian: positive where a lower bound holds the variable."""
+    pattern = problem.functions.jacobian_pattern
+    return problem.sense * point.gradient + pattern.transposed_times(point.jacobian, y)

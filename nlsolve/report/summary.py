@@ -1,0 +1,27 @@
+"""The values of an answer, for a person at a shell."""
+
+from collections.abc import Callable
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.model.problem import Problem
+from nlsolve.result import Result
+
+SHOWN_UNASKED = 10
+
+
+def variable_table(problem: Problem, result: Result, whole: bool) -> str:
+    shown = problem.n if whole else min(problem.n, SHOWN_UNASKED)
+    table = _table("variable", "value", problem.variable_name, result.x[:shown])
+    rest = problem.n - shown
+    return table + (f"\n... and {rest} more; wantsol=3 prints them all" if rest else "")
+
+
+def dual_table(problem: Problem, result: Result) -> str:
+    return _table("row", "dual", problem.row_name, result.duals)
+
+
+def _table(kind: str, heading: str, name_of: Callable[[int], str], values: Reals) -> str:
+    names = [name_of(index) for index in range(len(values))]
+    width = max(map(len, [kind, *names]))
+    rows = [f"{name:<{width}}  {value: .10g}" for name, value in zip(names, values, strict=True)]
+    return "\n".join([f"\n{kind:<{width}}   {heading}", *rows])

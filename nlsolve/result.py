@@ -1,0 +1,49 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from nlsolve.kernels.arrays import Reals
+
+
+class Status(IntEnum):
+    """The verdict. Its value is AMPL's `solve_result_num`."""
+
+    OPTIMAL = 0
+    ACCEPTABLE = 1
+    FRITZ_JOHN = 2
+    INFEASIBLE = 200
+    UNBOUNDED = 300
+    ITERATION_LIMIT = 400
+    CPU_TIME_LIMIT = 401
+    WALL_TIME_LIMIT = 402
+    INTERRUPTED = 403
+    STALLED = 500
+    EVALUATION_ERROR = 550
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """The answer, in the model's own order, units and sense.
+
+    The duals have AMPL's signs: each is the derivative of the optimal objective with respect to
+    the bound that holds, so gradient = J' duals + lower_duals + upper_duals at an optimum.
+    """
+
+    status: Status
+    message: str = field(repr=False)
+    objective: float
+    x: Reals
+    duals: Reals
+    lower_duals: Reals = field(repr=False)
+    upper_duals: Reals = field(repr=False)
+    violation: float
+    stationarity: float
+    iterations: int
+    evaluations: int
+    seconds: float
+
+    @property
+    def solved(self) -> bool:
+        """Whether x is a checked local optimum."""
+        return self.status < 100

@@ -1,0 +1,88 @@
+"""The one place that decides what a point is, from the residuals of the original problem."""
+
+from typing import NamedTuple
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.model.point import Point
+from nlsolve.model.problem import Problem
+from nlsolve.model.residuals import LEAST_VIOLATION, Residuals, removable_violation, residuals
+from nlsolve.options import Options
+from nlsolve.result import Status
+
+UNBOUNDED_OBJECTIVE = 1e20
+
+
+class Candidate(NamedTuple):
+    """A point of the original problem with multipliers for sense * f + y'c, and its residuals."""
+
+    point: Point
+    y: Reals
+    residuals: Residuals
+
+    @classmethod
+    def measured(cls, problem: Problem, point: Point, y: Reals) -> "Candidate":
+        return cls(point, y, residuals(problem, point, y))
+
+
+class Judge:
+    """Watches the candidates of a run, says when one settles it, and keeps the best."""
+
+    def __init__(self, problem: Problem, options: Options, first: Candidate) -> None:
+        self._problem, self._options = problem, options
+        self._acceptable_tol = max(options.acceptable_tol, options.tol)
+        self._acceptable_run = 0
+        self.best = self.last = first
+
+    def watch(self, candidate: Candidate) -> Status | None:
+        """Record a candidate; return a status if the run should end, with `best` as its answer."""
+        self.last = candidate
+        if self._is_optimal(candidate, self._options.tol):
+            self.best = candidate
+            return Status.OPTIMAL
+        if self._is_unbounded(candidate):
+            self.best = candidate
+            return Status.UNBOUNDED
+        if self._rank(candidate) <= self._rank(self.best):
+            self.best = candidate
+        acceptable = self._is_optimal(candidate, self._acceptable_tol)
+        self._acceptable_run = self._acceptable_run + 1 if acceptable else 0
+        if 0 < self._options.acceptable_iter <= self._acceptable_run:
+            return Status.ACCEPTABLE
+        return None
+
+    def after_stall(self) -> Status:
+        """The verdict when the method can do no more."""
+        if self._is_optimal(self.best, self._acceptable_tol):
+            return Status.ACCEPTABLE
+        if not self.is_feasible(self.best) and self._is_least_violation(self.last):
+            self.best = self.last
+            return Status.INFEASIBLE
+        return Status.STALLED
+
+    def is_feasible(self, candidate: Candidate) -> bool:
+        measures = candidate.residuals
+        return (
+            measures.violation <= self._acceptable_tol
+            and measures.absolute_violation <= self._options.constr_viol_tol
+        )
+
+    def _is_optimal(self, candidate: Candidate, tolerance: float) -> bool:
+        return candidate.residuals.error <= tolerance and self.is_feasible(candidate)
+
+    def _is_unbounded(self, candidate: Candidate) -> bool:
+        objective = self._problem.sense * candidate.point.f
+        return objective <= -UNBOUNDED_OBJECTIVE and self.is_feasible(candidate)
+
+    def _is_least_violation(self, candidate: Candidate) -> bool:
+        if candidate.residuals.violation <= self._acceptable_tol:
+            return False
+        removable = removable_violation(self._problem, candidate.point, candidate.y)
+        return removable <= 10 * LEAST_VIOLATION
+
+    def _rank(self, candidate: Candidate) -> tuple[int, float]:
+        """Acceptable points by error, then feasible ones by objective, then the least violated."""
+        if self._is_optimal(candidate, self._acceptable_tol):
+            return 0, candidate.residuals.error
+        if self.is_feasible(candidate):
+            return 1, self._problem.sense * candidate.point.f
+        return 2, candidate.residuals.absolute_violation
