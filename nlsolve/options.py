@@ -8,7 +8,7 @@ from typing import Any
 
 from nlsolve.errors import InputError
 
-METHODS = ("ipm",)
+METHODS = ("ipm", "penalty_ipm", "steered_sqp", "robust_sqp", "linf_sqp", "exact_penalty")
 
 
 def _option(default: Any, text: str, *, low: float = 0, high: float = math.inf, **more: Any) -> Any:
@@ -38,6 +38,16 @@ class Options:
     max_wall_time: float = _option(math.inf, "Limit on elapsed seconds.")
     max_cpu_time: float = _option(math.inf, "Limit on processor seconds.")
     scaling: str = _choice(("auto", "none"), "How the objective and the rows are scaled.")
+    barrier_update: str = _choice(
+        ("fast", "plain"), "penalty_ipm: the superlinear update of the barrier, or the linear one."
+    )
+    norms: str = _choice(
+        ("l1_linf", "linf_linf", "l2_l2"), "robust_sqp: the norms of the violation and of the step."
+    )
+    multiplier_estimate: str = _choice(
+        ("afs", "lucidi", "glad_polak"),
+        "exact_penalty: the estimate of Andreani, Fukuda and Silva, or one of its forerunners.",
+    )
     objno: int = _option(1, "Which objective to optimise, from 1; 0: none.")
     outlev: int = _option(2, "What to print: 0 nothing, 1 the summary, 2 every iteration too.")
     wantsol: int = _option(

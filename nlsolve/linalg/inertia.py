@@ -27,7 +27,7 @@ class InertiaCorrector:
         dual_diagonal: Reals,
         dual_shift: float = 1e-8,
     ) -> bool:
-        """Find the shifts and factor; False if none will do. `dual_shift` is used only if needed."""
+        """Find the shifts and factor; False if none will do. `dual_shift` is a fallback."""
         # Unlike Algorithm IC, skip most attempts without a shift while they keep failing.
         expect_shift = self._shifted_run >= HABIT and self._shifted_run % HABIT != 0
         expect_deficiency = self._deficient_run >= HABIT and self._deficient_run % 10 != 0
