@@ -46,13 +46,24 @@ def _compile_helpers(function: Callable[..., Any]) -> None:
         callee = function.__globals__.get(name)
         if isinstance(callee, FunctionType) and "fastmath" in callee.__dict__:
             function.__globals__[name] = _dispatcher(callee)
+        elif isinstance(callee, FunctionType) and "lowering" in callee.__dict__:
+            function.__globals__[name] = _intrinsic(callee)
+
+
+@cache
+def _intrinsic(primitive: FunctionType) -> Any:
+    return numba.extending.intrinsic(primitive.__dict__["lowering"])
 
 
 @cache
 def _dispatcher(function: FunctionType) -> Any:
     _compile_helpers(function)
     flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return _njit(function, fastmath=function.__dict__["fastmath"], **flags)
+    dispatcher = _njit(function, fastmath=function.__dict__["fastmath"], **flags)
+    # Numba would compile the helper once more for each constant that it is called with.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    return dispatcher
 
 
 def _signature(function: Callable[..., Any]) -> Any:

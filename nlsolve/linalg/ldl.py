@@ -1,0 +1,77 @@
+"""A sparse symmetric indefinite LDL' factorisation: its analysis and its storage."""
+
+import numpy as np
+
+from nlsolve.kernels import multifrontal, symbolic
+from nlsolve.kernels.arrays import Ints, Reals
+from nlsolve.kernels.factors import Factors, Matrix, Tree
+from nlsolve.kernels.front import PANEL
+from nlsolve.kernels.primitives import LANES
+from nlsolve.linalg.ordering import Graph, Ordering
+
+
+class Ldl:
+    """The factors of `matrix`, which the owner fills; entry e goes to `slots[e]` of its values."""
+
+    def __init__(self, rows: Ints, columns: Ints, graph: Graph, ordering: Ordering) -> None:
+        fronts = symbolic.form_fronts(ordering.tree, ordering.paired)
+        positions, node_starts, border_starts, parents = fronts
+        borders = np.empty(border_starts[-1], np.int32)
+        symbolic.list_borders(*graph, fronts, borders)
+        nodes = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
+        entry_starts, slots = symbolic.group_entries(rows, columns, positions, node_starts, nodes)
+        size, count = len(positions), len(parents)
+        self.slots = slots.astype(np.int32)
+        self.tree = Tree(node_starts, border_starts, borders, entry_starts, parents)
+        self.matrix = Matrix(
+            positions, np.empty(size), np.empty(size), *nodes, np.empty(entry_starts[-1])
+        )
+        # Room for delayed pivots is generous, since pages that are never touched cost nothing.
+        largest, stack, entries = symbolic.storage(node_starts, border_starts, parents)
+        self.factors = Factors(
+            sizes=np.empty(count, np.int64),
+            pivots=np.empty(count, np.int64),
+            nodes=np.empty(2 * (size + len(borders)), np.int32),
+            lower=np.empty(2 * entries + 8 * size + LANES),
+            inverse_diagonal=np.empty(size),
+            inverse_coupling=np.empty(size),
+            partners=np.empty(size, np.int32),
+        )
+        self._work = multifrontal.Workspace(
+            *_room_for_front(min(largest + largest // 4 + 32, size)),
+            stack=np.empty(2 * stack + 8 * size + LANES),
+            terms=np.empty(size),
+            places=np.empty(size, np.int32),
+            child_places=np.empty(size, np.int32),
+            waiting=np.empty(count + 1, np.int64),
+            pending=np.empty(2 * count, np.int64),
+        )
+
+    def factor(self, threshold: float, most_negative: int) -> tuple[int, int]:
+        """The numbers of negative and of zero pivots; stops once the first exceeds the limit."""
+        while True:
+            factors, work = self.factors, self._work
+            status, negative, zero = multifrontal.factorize(
+                self.tree, self.matrix, factors, work, threshold, most_negative
+            )
+            if status == multifrontal.FRONT_FULL:
+                self._work = work._make((*_room_for_front(3 * negative // 2), *work[4:]))
+            elif status == multifrontal.STACK_FULL:
+                self._work = work._replace(stack=np.empty(3 * len(work.stack)))
+            elif status == multifrontal.FACTORS_FULL:
+                self.factors = factors._replace(
+                    nodes=np.empty(2 * len(factors.nodes), np.int32),
+                    lower=np.empty(2 * len(factors.lower)),
+                )
+            else:
+                return negative, zero
+
+
+def _room_for_front(size: int) -> tuple[Reals, Reals, Reals, Reals]:
+    """The first four arrays of a Workspace, each starting on a cache line."""
+    stride = (size + 2 * LANES + 7) & -8
+    front, panel = stride * (stride + LANES), stride * (PANEL + 1)
+    room = np.zeros(front + 2 * panel + stride + LANES + 8)
+    room = room[-room.__array_interface__["data"][0] // 8 % 8 :]
+    rest = room[front:]
+    return room[:front], rest[:panel], rest[panel : 2 * panel], rest[2 * panel :][: stride + LANES]

@@ -1,0 +1,89 @@
+"""Chooses the order in which a KKT matrix is eliminated, by the predicted cost of a few."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels import graphs, minimum_degree, symbolic
+from nlsolve.kernels.arrays import Ints, Mask, Reals
+from nlsolve.linalg.sparse import Pattern
+
+# A further ordering is tried if one factorisation is predicted to take longer than this, in
+# nanoseconds: it then stands to repay its own time within some ten factorisations.
+PAIRING_COST_PER_ENTRY = 20.0
+PAIRING_COST = 2e4
+DISSECTION_COST_PER_ENTRY = 400.0
+DISSECTION_COST = 1e7
+
+
+class Graph(NamedTuple):
+    starts: Ints
+    neighbours: Ints
+
+
+class Ordering(NamedTuple):
+    tree: symbolic.Elimination
+    paired: Mask  # the variables that must share a front with the row that follows them
+    cost: float
+
+
+class _Grouping(NamedTuple):
+    """Nodes that are to be eliminated together, and the graph of these groups."""
+
+    groups: Ints
+    weights: Ints
+    graph: Graph
+
+
+def choose_ordering(
+    rows: Ints, columns: Ints, jacobian: Pattern, values: Reals, equalities: Mask
+) -> tuple[Graph, Ordering]:
+    """The graph of the matrix with the given entries, and the cheapest ordering found for it."""
+    n, size = jacobian.width, jacobian.width + jacobian.height
+    nodes = np.arange(size)
+    graph = Graph(*graphs.adjacency(rows, columns, nodes, size))
+    demands = np.concatenate((np.full(n, -1), equalities.astype(np.int64)))
+
+    def ordering(grouping: _Grouping, ranks: Ints) -> Ordering:
+        tree = symbolic.eliminate(*graph, grouping.groups, ranks)
+        paired = (grouping.weights[grouping.groups] > 1) & (nodes < n)
+        return Ordering(tree, paired, symbolic.predicted_cost(tree, demands))
+
+    grouping = _Grouping(nodes, np.ones(size, np.int64), graph)
+    best = ordering(grouping, _by_minimum_degree(grouping))
+    if best.cost > PAIRING_COST + PAIRING_COST_PER_ENTRY * len(rows) and equalities.any():
+        pairs = _pairs(rows, columns, jacobian, values, equalities)
+        other = ordering(pairs, _by_minimum_degree(pairs))
+        if other.cost < best.cost:
+            grouping, best = pairs, other
+    if best.cost > DISSECTION_COST + DISSECTION_COST_PER_ENTRY * len(grouping.graph.neighbours):
+        other = ordering(grouping, _by_nested_dissection(grouping))
+        if other.cost < best.cost:
+            best = other
+    return graph, best
+
+
+def _pairs(
+    rows: Ints, columns: Ints, jacobian: Pattern, values: Reals, equalities: Mask
+) -> _Grouping:
+    """Group each equality with a variable that it can form a 2 x 2 pivot with."""
+    n = jacobian.width
+    mates = graphs.match_rows(jacobian.starts, jacobian.columns, values, equalities, n)
+    single = mates < 0
+    mates[single] = n + np.arange(np.count_nonzero(single))
+    groups = np.concatenate((np.arange(n), mates))
+    weights = np.bincount(groups)
+    return _Grouping(groups, weights, Graph(*graphs.adjacency(rows, columns, groups, len(weights))))
+
+
+def _by_minimum_degree(grouping: _Grouping) -> Ints:
+    total = len(grouping.groups)
+    work = np.zeros(minimum_degree.work_size(len(grouping.graph.neighbours), total), np.int64)
+    return minimum_degree.rank_nodes(*grouping.graph, grouping.weights, total, work)
+
+
+def _by_nested_dissection(grouping: _Grouping) -> Ints:
+    import pymetis
+
+    graph = pymetis.CSRAdjacency(*grouping.graph)
+    return np.asarray(pymetis.nested_dissection(graph, vweights=grouping.weights)[1], np.int64)
