@@ -42,7 +42,7 @@ class Options:
         ("fast", "plain"), "penalty_ipm: the superlinear update of the barrier, or the linear one."
     )
     norms: str = _choice(
-        ("l1_linf", "linf_linf", "l2_l2"), "robust_sqp: the norms of the violation and of the step."
+        ("l1", "l2", "linf"), "robust_sqp: the norm of the violation, with its norm of the step."
     )
     multiplier_estimate: str = _choice(
         ("afs", "lucidi", "glad_polak"),
