@@ -55,7 +55,10 @@ class Ldl:
                 self.tree, self.matrix, factors, work, threshold, most_negative
             )
             if status == multifrontal.FRONT_FULL:
-                self._work = work._make((*_room_for_front(3 * negative // 2), *work[4:]))
+                front, panel, packed, terms = _room_for_front(3 * negative // 2)
+                self._work = work._replace(
+                    front=front, panel=panel, packed=packed, front_terms=terms
+                )
             elif status == multifrontal.STACK_FULL:
                 self._work = work._replace(stack=np.empty(3 * len(work.stack)))
             elif status == multifrontal.FACTORS_FULL:
