@@ -135,12 +135,12 @@ def predicted_cost(tree: Elimination, demands: Ints) -> float:
     A row's demand is 1 if it has a zero diagonal, and -1 if it can pivot with one that has.
     """
     order, parents, counts = tree
-    waiting, cost = _filled(len(order) + 1, 0), 0.0
+    excess, cost = _filled(len(order) + 1, 0), 0.0
     for j in range(len(order)):
-        delayed = max(waiting[j] + demands[order[j]], 0)
-        size = counts[j] + delayed
-        cost += (waiting[j] + 1 - delayed) * size * (FACTOR_ENTRY_COST + 0.5 * MULTIPLY_COST * size)
-        waiting[parents[j]] += delayed
+        left = max(excess[j] + demands[order[j]], -counts[j]) if counts[j] > 0 else 0
+        pivots, size = max(excess[j], 0) + 1 - max(left, 0), counts[j] + max(left, 0)
+        cost += pivots * size * (FACTOR_ENTRY_COST + 0.5 * MULTIPLY_COST * size)
+        excess[parents[j]] += left
     return cost
 
 

@@ -10,10 +10,12 @@ from nlsolve.linalg.sparse import Pattern
 
 # A further ordering is tried if one factorisation is predicted to take longer than this, in
 # nanoseconds: it then stands to repay its own time within some ten factorisations.
-PAIRING_COST_PER_ENTRY = 20.0
-PAIRING_COST = 2e4
+UNPAIRED_COST_PER_ENTRY = 300.0
 DISSECTION_COST_PER_ENTRY = 400.0
 DISSECTION_COST = 1e7
+
+UNPAIRED_RISK = 2.0
+"""Without pairs, delays that depend on the values can multiply the predicted cost."""
 
 
 class Graph(NamedTuple):
@@ -49,13 +51,13 @@ def choose_ordering(
         paired = (grouping.weights[grouping.groups] > 1) & (nodes < n)
         return Ordering(tree, paired, symbolic.predicted_cost(tree, demands))
 
-    grouping = _Grouping(nodes, np.ones(size, np.int64), graph)
+    singles = _Grouping(nodes, np.ones(size, np.int64), graph)
+    grouping = _pairs(rows, columns, jacobian, values, equalities) if equalities.any() else singles
     best = ordering(grouping, _by_minimum_degree(grouping))
-    if best.cost > PAIRING_COST + PAIRING_COST_PER_ENTRY * len(rows) and equalities.any():
-        pairs = _pairs(rows, columns, jacobian, values, equalities)
-        other = ordering(pairs, _by_minimum_degree(pairs))
-        if other.cost < best.cost:
-            grouping, best = pairs, other
+    if grouping is not singles and best.cost > UNPAIRED_COST_PER_ENTRY * len(rows):
+        other = ordering(singles, _by_minimum_degree(singles))
+        if UNPAIRED_RISK * other.cost < best.cost:
+            grouping, best = singles, other
     if best.cost > DISSECTION_COST + DISSECTION_COST_PER_ENTRY * len(grouping.graph.neighbours):
         other = ordering(grouping, _by_nested_dissection(grouping))
         if other.cost < best.cost:
