@@ -62,10 +62,11 @@ class Model:
         self.evaluations = 1
         self._measured: tuple[ModelPoint, Reals, Residuals] | None = None
 
-    def at(self, x: Reals) -> ModelPoint:
-        """Evaluate f and c at x, moved onto its bounds if rounding has put it outside."""
+    def at(self, x: Reals, clip: bool = True) -> ModelPoint:
+        """Evaluate f and c at x; with `clip`, moved onto its bounds if it is outside."""
         self.evaluations += 1
-        x = np.minimum(np.maximum(x, self.x_lower), self.x_upper)
+        if clip:
+            x = np.minimum(np.maximum(x, self.x_lower), self.x_upper)
         source = Point(self.problem.functions, self._variables.put(x, self._template))
         return ModelPoint(self, x, source)
 
