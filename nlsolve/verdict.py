@@ -44,8 +44,7 @@ class Judge:
             return Status.UNBOUNDED
         if self._rank(candidate) <= self._rank(self.best):
             self.best = candidate
-        acceptable = self._is_optimal(candidate, self._acceptable_tol)
-        self._acceptable_run = self._acceptable_run + 1 if acceptable else 0
+        self._acceptable_run = self._acceptable_run + 1 if self._lingers(candidate) else 0
         if 0 < self._options.acceptable_iter <= self._acceptable_run:
             return Status.ACCEPTABLE
         return None
@@ -68,6 +67,12 @@ class Judge:
 
     def _is_optimal(self, candidate: Candidate, tolerance: float) -> bool:
         return candidate.residuals.error <= tolerance and self.is_feasible(candidate)
+
+    def _lingers(self, candidate: Candidate) -> bool:
+        """Whether a candidate is acceptable, or differs from an acceptable best only by noise."""
+        tolerance, best = self._acceptable_tol, self.best.point.f
+        same_objective = abs(candidate.point.f - best) <= tolerance * max(1.0, abs(best))
+        return self._is_optimal(self.best if same_objective else candidate, tolerance)
 
     def _is_unbounded(self, candidate: Candidate) -> bool:
         objective = self._problem.sense * candidate.point.f

@@ -5,6 +5,7 @@ from nlsolve.linalg.kkt import KktSystem
 
 FIRST_SHIFT, SMALLEST_SHIFT, LARGEST_SHIFT = 1e-4, 1e-30, 1e40
 FIRST_GROWTH, GROWTH, DECAY = 100.0, 8.0, 1 / 3
+LARGEST_DUAL_SHIFT = 1e-4
 HABIT = 3
 """After this many factorisations in a row needed a shift, the next one starts with it."""
 
@@ -47,11 +48,10 @@ class InertiaCorrector:
                 self._shifted_run = self._shifted_run + 1 if self.shift else 0
                 self._deficient_run = self._deficient_run + 1 if self.dual_shift else 0
                 return True
-            if inertia.negative < m and not self.dual_shift:
-                self.dual_shift = dual_shift
+            # A dual shift guarantees m negative eigenvalues, unless rounding swallows it.
+            if inertia.negative < m and self.dual_shift < LARGEST_DUAL_SHIFT:
+                self.dual_shift = max(dual_shift, FIRST_GROWTH * self.dual_shift)
             else:
-                if inertia.negative < m and self.shift:
-                    self.dual_shift = min(10 * self.dual_shift, 1.0)
                 self.shift = self._next_shift(self.shift)
         return False
 

@@ -1,0 +1,111 @@
+"""A primal-dual interior-point method with a filter line search.
+
+It follows A. Wächter and L. T. Biegler, Math. Program. 106 (2006); docs/methods/ipm.md lists where
+it departs.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.methods import Ending, Iterate, Iterates, Start
+from nlsolve.methods.ipm.barrier_update import BarrierUpdate
+from nlsolve.methods.ipm.interior import Interior, Primal, State
+from nlsolve.methods.ipm.line_search import FilterSearch, Move
+from nlsolve.methods.ipm.newton import NewtonSystem
+from nlsolve.methods.ipm.restoration import restore
+from nlsolve.model.prepared import Model
+from nlsolve.options import Options
+
+BOUND_PUSH, FIRST_MU = 0.01, 0.1
+STUCK_AT_FLOOR = 3
+RESTORED = 0.1
+"""Restoration hands back once it has cut the violation to this part."""
+
+
+def iterates(model: Model, start: Start, options: Options) -> Iterates:
+    return _Run(model, start, options).iterates()
+
+
+class _Run:
+    def __init__(self, model: Model, start: Start, options: Options) -> None:
+        self.model, self.tol = model, options.tol
+        self.interior = Interior(model, options.tol)
+        self.newton = NewtonSystem(self.interior)
+        primal = self.interior.inside(start.point, BOUND_PUSH)
+        self.first = self._with_multipliers(primal, np.ones(len(primal.gap)))
+        self.barrier = BarrierUpdate(self.interior, self.newton, options.tol, FIRST_MU)
+        self.search = FilterSearch(self.interior, self.newton, primal)
+
+    def iterates(self) -> Iterates:
+        state, barrier, plateau = self.first, self.barrier, _Plateau()
+        stuck, stuck_at_floor = False, 0
+        yield self._iterate(Move(state))
+        while stuck_at_floor < STUCK_AT_FLOOR:
+            violation = self.model.residuals(state.primal.point, state.y).violation
+            move = None
+            if not plateau.reached(state.primal.theta, violation) and self.newton.factor(
+                state, barrier.mu
+            ):
+                correction = barrier.update(state, stuck)
+                move = self.search.search(state, barrier.mu, correction)
+            if move is None and violation > self.tol and state.primal.theta > 0:
+                restored = yield from self._restore(state.primal)
+                if isinstance(restored, Ending):
+                    return restored
+                move = Move(restored, alpha=1.0)
+            if move is None:
+                self.search.forget()
+            else:
+                yield self._iterate(move)
+                state = move.state
+                barrier.unjam(move)
+            stuck = move is None or move.negligible
+            hopeless = barrier.at_floor or not self.newton.factored
+            stuck_at_floor = stuck_at_floor + 1 if stuck and hopeless else 0
+        return Ending.STALLED
+
+    def _restore(self, stuck: Primal) -> Generator[Iterate, None, State | Ending]:
+        search = self.search
+        search.remember(stuck)
+
+        def is_enough(primal: Primal) -> bool:
+            # A filter that bars even a nearly feasible point is dropped, not obeyed.
+            reduction = RESTORED if search.admits(primal) else RESTORED**4
+            return primal.theta <= reduction * stuck.theta
+
+        primal = yield from restore(self.interior, self.newton, stuck, is_enough)
+        if isinstance(primal, Ending):
+            return primal
+        if not search.admits(primal):
+            search.forget()
+        self.barrier.hold(max(self.barrier.mu, min(FIRST_MU, primal.theta)))
+        return self._with_multipliers(primal, np.minimum(self.barrier.mu / primal.gap, 1e3))
+
+    def _with_multipliers(self, primal: Primal, z: Reals) -> State:
+        return State(self.model, primal, self.newton.estimate_multipliers(primal, z), z)
+
+    def _iterate(self, move: Move) -> Iterate:
+        shift = self.newton.corrector.shift
+        details = {"mu": self.barrier.mu, "shift": shift, "step": move.alpha, "trials": move.trials}
+        phase = "ipm" if self.barrier.adapting else "ipm, mu held"
+        return Iterate(move.state.primal.point, move.state.y, details, phase)
+
+
+class _Plateau:
+    """Notices a large violation that has stopped falling, long before the line search fails."""
+
+    LARGE, GAIN, PATIENCE = 1e-2, 0.9, 10
+
+    def __init__(self) -> None:
+        self._level, self._length = np.inf, 0
+
+    def reached(self, theta: float, violation: float) -> bool:
+        self._length += 1
+        if theta < self.GAIN * self._level:
+            self._level, self._length = theta, 0
+        reached = self._length >= self.PATIENCE
+        if reached or violation < self.LARGE:
+            self._level, self._length = np.inf, 0
+        return reached

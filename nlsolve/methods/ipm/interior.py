@@ -1,0 +1,120 @@
+"""The barrier problem: minimise f(x) + mu * barrier(x, s) subject to c(x) - s = 0.
+
+Every row has a slack s, which for an equality never moves.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels import barrier
+from nlsolve.kernels.arrays import Reals
+from nlsolve.model.prepared import Model, ModelPoint
+from nlsolve.model.start import pushed_inside
+
+ONE_SIDED_PULL = 1e-5
+ROW_RELAXATION = 0.5
+"""Inequalities are widened by this part of tol, so that they always have an interior."""
+
+
+class Step(NamedTuple):
+    w: Reals
+    y: Reals
+    gap: Reals
+    z: Reals
+    gap_used: float  # the largest fraction of a gap that the whole step would use up
+    z_used: float
+
+    def lengths(self, tau: float) -> tuple[float, float]:
+        """The longest primal and dual steps that leave 1 - tau of every gap and every z."""
+        return tau / max(self.gap_used, tau), tau / max(self.z_used, tau)
+
+
+class Primal:
+    """The variables and slacks w = (x, s), with their distances to the bounds."""
+
+    def __init__(self, bounds: barrier.Bounds, point: ModelPoint, w: Reals, gap: Reals) -> None:
+        self.point, self.w, self.gap = point, w, gap
+        self.infeasibility: Reals = point.c - w[len(point.x) :]
+        self.theta = float(np.abs(self.infeasibility).sum())
+        self.barrier = barrier.barrier_term(bounds, gap)
+
+    def phi(self, mu: float) -> float:
+        return self.point.f + mu * self.barrier
+
+
+class State:
+    """A primal-dual iterate."""
+
+    def __init__(self, model: Model, primal: Primal, y: Reals, z: Reals) -> None:
+        self._model, self.primal, self.y, self.z = model, primal, y, z
+
+    @cached_property
+    def lagrangian_gradient(self) -> Reals:
+        """Without the terms of the bounds."""
+        return self._model.lagrangian_gradient(self.primal.point, self.y)
+
+    @cached_property
+    def complementarity(self) -> float:
+        return max(float(self.primal.gap @ self.z) / max(len(self.z), 1), 1e-300)
+
+
+class Errors(NamedTuple):
+    """Of the barrier problem's optimality conditions."""
+
+    largest: float  # E_mu, equation (5) of Wächter and Biegler
+    mean: float
+
+
+class Interior:
+    """The bounds of w, and the moves that keep strictly inside them."""
+
+    def __init__(self, model: Model, tol: float) -> None:
+        self.model = model
+        relaxation = np.where(model.equalities, 0.0, ROW_RELAXATION * min(tol, 1e-8))
+        c_lower, c_upper = (
+            side
+            + outward * relaxation * np.clip(np.abs(side), model.row_scale, 1e3 * model.row_scale)
+            for side, outward in ((model.c_lower, -1.0), (model.c_upper, 1.0))
+        )
+        self.lower = np.concatenate((model.x_lower, c_lower))
+        self.upper = np.concatenate((model.x_upper, c_upper))
+        sides = np.stack((self.lower, self.upper), axis=1)
+        finite = np.isfinite(sides) & (self.lower < self.upper)[:, None]
+        place, side = np.nonzero(finite)
+        pull = np.where(finite[place, 1 - side], 0.0, ONE_SIDED_PULL)
+        self.bounds = barrier.Bounds(place.copy(), 1.0 - 2.0 * side, sides[finite], pull)
+
+    def inside(self, point: ModelPoint, push: float) -> Primal:
+        """A start near `point`, pushed off the bounds by less if the model is undefined there."""
+        model, n = self.model, self.model.n
+        for x_push in push * 0.01 ** np.arange(6):
+            x = pushed_inside(point.x, model.x_lower, model.x_upper, x_push)
+            pushed = point if np.array_equal(x, point.x) else model.at(x)
+            if pushed.differentiable:
+                point = pushed
+                break
+        w = np.concatenate((point.x, pushed_inside(point.c, self.lower[n:], self.upper[n:], push)))
+        gap = self.bounds.sign * (w[self.bounds.place] - self.bounds.value)
+        return Primal(self.bounds, point, w, np.maximum(gap, 1e-20))
+
+    def move(self, primal: Primal, dw: Reals, alpha: float) -> Primal:
+        w, gap = barrier.advance(self.bounds, primal.w, primal.gap, dw, alpha)
+        return Primal(self.bounds, self.model.at(w[: self.model.n]), w, gap)
+
+    def barrier_slope(self, primal: Primal, step: Step) -> float:
+        return barrier.barrier_slope(self.bounds, primal.gap, step.gap)
+
+    def errors(self, state: State, mu: float) -> Errors:
+        primal = state.primal
+        dual, mean_dual, centrality, multiplier = barrier.barrier_errors(
+            self.bounds, primal.gap, state.z, mu,
+            state.lagrangian_gradient, state.y, self.model.equalities,
+        )  # fmt: skip
+        scale = max(1.0, multiplier / 100)
+        infeasibility = float(np.abs(primal.infeasibility).max(initial=0.0))
+        return Errors(
+            max(dual / scale, centrality / scale, infeasibility),
+            mean_dual + primal.theta / max(self.model.m, 1) + abs(state.complementarity - mu),
+        )

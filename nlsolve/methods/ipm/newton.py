@@ -1,0 +1,92 @@
+"""Newton steps on the barrier problem's optimality conditions.
+
+With Sigma = Z / gap, and with z and s eliminated, each step solves
+
+    [ H + Sigma_x      J'      ] [dx]     [ dual residual   ]
+    [     J       -1 / Sigma_s ] [dy] = - [ primal residual ]
+"""
+
+import numpy as np
+
+from nlsolve.kernels import barrier
+from nlsolve.kernels.arrays import Reals
+from nlsolve.linalg.inertia import InertiaCorrector
+from nlsolve.linalg.kkt import KktSystem
+from nlsolve.methods.ipm.interior import Interior, Primal, State, Step
+
+NO_CORRECTION = np.zeros(0)
+LARGEST_ESTIMATE = 1e3
+
+
+class NewtonSystem:
+    def __init__(self, interior: Interior) -> None:
+        self._model = model = interior.model
+        self._bounds = interior.bounds
+        self.kkt = KktSystem(model.hessian_pattern, model.jacobian_pattern, model.equalities)
+        self.corrector = InertiaCorrector(self.kkt)
+        self.factored = False
+
+    def factor(self, state: State, mu: float) -> bool:
+        """Factor the system for the optimisation problem; False if no shift corrects it."""
+        point = state.primal.point
+        primal_diagonal = self._linearise(state, state.lagrangian_gradient)
+        self._infeasibility = state.primal.infeasibility
+        hessian = self._model.hessian(point, state.y)
+        dual_shift = 1e-8 * mu**0.25
+        self.factored = self.corrector.factor(
+            hessian, primal_diagonal, point.jacobian, self._slack_inverse, dual_shift
+        )
+        return self.factored
+
+    def factor_least_squares(
+        self, state: State, damping: Reals, corrector: InertiaCorrector
+    ) -> bool:
+        """Factor the system for minimising |c - s|^2 / 2, where y stands for c - s."""
+        model, point = self._model, state.primal.point
+        primal_diagonal = self._linearise(state, model.lagrangian_gradient(point, state.y, 0.0))
+        self._infeasibility = state.primal.infeasibility - state.y
+        hessian = model.hessian(point, state.y, 0.0)
+        return corrector.factor(
+            hessian, primal_diagonal + damping, point.jacobian, self._slack_inverse + 1.0
+        )
+
+    def step(
+        self,
+        mu: float,
+        correction: Reals = NO_CORRECTION,
+        infeasibility: Reals | None = None,
+        refine: bool = True,
+    ) -> Step:
+        """The step toward gap * z = mu - correction, which removes `infeasibility` or c - s."""
+        gap, y, z = self._state.primal.gap, self._state.y, self._state.z
+        if infeasibility is None:
+            infeasibility = self._infeasibility
+        rhs, force = barrier.right_hand_side(
+            self._bounds, gap, mu, correction, self._gradient, y, infeasibility, self._slack_inverse
+        )
+        solution = self.kkt.solve(rhs, refine)
+        dw, dgap, dz, gap_used, z_used = barrier.expand_step(
+            self._bounds, gap, z, mu, correction, solution, force, self._slack_inverse
+        )
+        return Step(dw, solution[self._model.n :], dgap, dz, gap_used, z_used)
+
+    def estimate_multipliers(self, primal: Primal, z: Reals) -> Reals:
+        """The y of least dual residual, or zero if that is too large to be of use."""
+        model, bounds = self._model, self._bounds
+        if model.m == 0:
+            return np.zeros(0)
+        rhs = np.bincount(bounds.place, bounds.sign * z, model.n + model.m).astype(np.float64)
+        rhs[: model.n] -= primal.point.gradient
+        no_hessian = np.zeros(len(model.hessian_pattern.columns))
+        dual_diagonal = np.where(model.equalities, 1e-10, 1.0)
+        self.kkt.factor(no_hessian, np.ones(model.n), primal.point.jacobian, dual_diagonal)
+        y = self.kkt.solve(rhs, False)[model.n :]
+        return y if np.abs(y).max() <= LARGEST_ESTIMATE else np.zeros(model.m)
+
+    def _linearise(self, state: State, gradient: Reals) -> Reals:
+        model = self._model
+        diagonal = barrier.diagonals(
+            self._bounds, state.primal.gap, state.z, model.equalities, model.n
+        )
+        self._state, self._gradient, self._slack_inverse = state, gradient, diagonal[model.n :]
+        return diagonal[: model.n]
