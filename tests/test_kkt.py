@@ -96,7 +96,7 @@ def test_dependent_rows_are_noticed_and_regularisation_cures_them(seed, n, densi
     jacobian = np.vstack((rows, 0.3 * rows[0] + 1.7 * rows[-1]))
     primal = 10 ** rng.uniform(-2, 2, n)
     case = Case(np.zeros((n, n)), jacobian, primal)
-    assert case.factor().negative == n // 2
+    assert case.factor() == (n, n // 2, 1)
     case.assert_solves()
     assert Case(np.zeros((n, n)), jacobian, primal, 1e-8).factor() == (n, n // 2 + 1, 0)
 

@@ -18,6 +18,7 @@ from nlsolve.kernels.primitives import (
     load,
     minus_product,
     raised,
+    rolled,
     splat,
     store,
     times,
@@ -91,23 +92,26 @@ def _refresh(front: Front, k: int, start: int, done: int) -> None:
     while i + 3 * LANES < front.size:
         s0, s1 = load(source, i), load(source, i + LANES)
         s2, s3 = load(source, i + 2 * LANES), load(source, i + 3 * LANES)
-        for t in range(done):
-            weight, column = splat(weights[t * stride]), at(lower, t * stride + i)
+        t = 0
+        while t < done * stride:
+            weight, column = splat(weights[t]), at(lower, t + i)
             s0 = minus_product(s0, load(column, 0), weight)
             s1 = minus_product(s1, load(column, LANES), weight)
             s2 = minus_product(s2, load(column, 2 * LANES), weight)
             s3 = minus_product(s3, load(column, 3 * LANES), weight)
+            t = rolled(t + stride)
         store(target, i, s0)
         store(target, i + LANES, s1)
         store(target, i + 2 * LANES, s2)
         store(target, i + 3 * LANES, s3)
         i += 4 * LANES
     while i < front.size:
-        s0 = load(source, i)
-        for t in range(done):
-            s0 = minus_product(s0, load(lower, t * stride + i), splat(weights[t * stride]))
+        s0, t = load(source, i), 0
+        while t < done * stride:
+            s0 = minus_product(s0, load(lower, t + i), splat(weights[t]))
+            t = rolled(t + stride)
         store(target, i, s0)
-        i += LANES
+        i = rolled(i + LANES)
 
 
 @helper
@@ -115,7 +119,7 @@ def _largest_below(column: Reals, k: int, size: int) -> float:
     i = k & -LANES
     largest = raised(splat(0.0), without_first(load(column, i), k + 1 - i))
     while i + LANES < size:
-        i += LANES
+        i = rolled(i + LANES)
         largest = raised(largest, load(column, i))
     return largest_lane(largest)
 
@@ -128,10 +132,15 @@ def _significant(pivot: float, terms: float) -> float:
 
 @helper
 def _strongest_coupling(column: Reals, k: int, summed: int) -> int:
-    best, largest = k, 0.0
-    for i in range(k + 1, summed):
+    """Or nearly so: the next node, which needs no swap, has a head start."""
+    if k + 1 == summed:
+        return k
+    best, largest = k + 1 if column[k + 1] != 0.0 else k, 4.0 * abs(column[k + 1])
+    i = k + 2
+    while i < summed:
         if abs(column[i]) > largest:
             best, largest = i, abs(column[i])
+        i = rolled(i + 1)
     return best
 
 
@@ -190,7 +199,7 @@ def _eliminate_one(front: Front, k: int, start: int, inverse: float) -> None:
         multipliers = times(w, splat(inverse))
         store(lower, i, multipliers)
         store(front.terms, i, raised(load(front.terms, i), times(multipliers, w)))
-        i += LANES
+        i = rolled(i + LANES)
 
 
 @helper
@@ -210,7 +219,7 @@ def _eliminate_two(front: Front, k: int, start: int) -> tuple[float, float, floa
         store(lower, i, left)
         store(lower, stride + i, right)
         store(front.terms, i, raised(raised(load(front.terms, i), times(left, v)), times(right, w)))
-        i += LANES
+        i = rolled(i + LANES)
     return a, b, c
 
 

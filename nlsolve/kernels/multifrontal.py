@@ -10,9 +10,12 @@ from nlsolve.kernels.arrays import Ints, Ints32, Reals
 from nlsolve.kernels.compile import helper, kernel
 from nlsolve.kernels.factors import Factors, Matrix, Tree
 from nlsolve.kernels.front import Front, factor_front, padded
-from nlsolve.kernels.primitives import LANES, at, load, splat, store
+from nlsolve.kernels.primitives import LANES, at, load, rolled, splat, store
 
 DONE, GAVE_UP, FRONT_FULL, STACK_FULL, FACTORS_FULL = range(5)
+
+SMALL = 24
+"""Up to this size, treating all columns as equally long is faster: the branches are predicted."""
 
 CROWD = 100
 """How many more delayed nodes than planned ones a front takes before its children must pivot."""
@@ -32,22 +35,15 @@ class Workspace(NamedTuple):
 
 
 @helper
-def _copy(target: Reals, source: Reals, count: int) -> None:
-    """Copies whole vectors, so both arrays need room to spare."""
-    i = 0
-    while i < count:
-        store(target, i, load(source, i))
-        i += LANES
-
-
-@helper
 def _clear(front: Front) -> None:
-    for j in range(front.size):
-        column = at(front.a, j * front.stride)
-        i = max(j - LANES + 1, 0) & -LANES
-        while i < front.size:
+    columns, length = (
+        (1, front.size * front.stride) if front.size <= SMALL else (front.size, front.size)
+    )
+    for j in range(columns):
+        column, i = at(front.a, j * front.stride), max(j - LANES + 1, 0) & -LANES
+        while i < length:
             store(column, i, splat(0.0))
-            i += LANES
+            i = rolled(i + LANES)
 
 
 @helper
@@ -61,20 +57,26 @@ def _extend_add(front: Front, block: Reals, places: Ints32, size: int, delayed: 
     for j in range(delayed, size):
         target, rows = at(front.a, places[j] * front.stride), at(places, j)
         i = 0
-        while i < size - j:  # not a range, which LLVM would unroll at a loss
+        while i < size - j:
             target[rows[i]] += block[i]
-            i += 1
+            i = rolled(i + 1)
         block = at(block, size - j)
 
 
 @helper
 def _pack_columns(target: Reals, front: Front, first: int, end: int, skip: int) -> int:
-    """Copy columns, from `skip` below the diagonal on. Returns the number of entries."""
+    """Copy columns, from `skip` below the diagonal on. Returns the number of entries.
+
+    Up to SMALL more are spoilt.
+    """
     count = 0
     for j in range(first, end):
-        length = front.size - j - skip
-        _copy(at(target, count), at(front.a, j * front.stride + j + skip), length)
-        count += length
+        source, i = at(front.a, j * front.stride + j + skip), 0
+        length = front.size - skip - (first if front.size <= SMALL else j)
+        while i < length:
+            store(target, count + i, load(source, i))
+            i = rolled(i + LANES)
+        count += front.size - skip - j
     return count
 
 
@@ -105,8 +107,8 @@ def factorize(
     places, child_places = at(work.places, 0), at(work.child_places, 0)
     stack, waiting, pending = at(work.stack, 0), at(work.waiting, 0), at(work.pending, 0)
     lower, count = at(factors.lower, 0), len(tree.parents)
-    front_room, stack_room = len(work.front_terms) - LANES, len(work.stack) - LANES
-    node_room, lower_room = len(factors.nodes), len(factors.lower) - LANES
+    front_room, stack_room = len(work.front_terms) - LANES, len(work.stack) - SMALL
+    node_room, lower_room = len(factors.nodes), len(factors.lower) - SMALL
     for i in range(len(matrix.diagonal)):
         terms[i] = abs(diagonal[i])
     for s in range(count + 1):
@@ -123,14 +125,20 @@ def factorize(
             return FACTORS_FULL, 0, 0
         front = Front(a, panel, packed, front_terms, at(nodes, listed), size, stride, summed)
         _clear(front)
-        for i in range(own):
+        i = 0
+        while i < own:
             front.nodes[i], places[first + i] = first + i, i
-            a[i * stride + i] = diagonal[first + i]
-        for i in range(summed, size):
+            a[i * stride + i], front_terms[i] = diagonal[first + i], terms[first + i]
+            i = rolled(i + 1)
+        i = summed
+        while i < size:
             node = borders[border_starts[s] + i - summed]
-            front.nodes[i], places[node] = node, i
-        for e in range(entry_starts[s], entry_starts[s + 1]):
+            front.nodes[i], places[node], front_terms[i] = node, i, terms[node]
+            i = rolled(i + 1)
+        e, end = entry_starts[s], entry_starts[s + 1]
+        while e < end:
             a[places[columns[e]] * stride + places[rows[e]]] += values[e]
+            e = rolled(e + 1)
 
         place = own
         while depth > 0 and parents[pending[depth - 2]] == s:
@@ -140,9 +148,12 @@ def factorize(
             delayed = left - (border_starts[child + 1] - border_starts[child])
             for i in range(delayed):
                 front.nodes[place], child_places[i] = child_nodes[i], place
+                front_terms[place] = terms[child_nodes[i]]
                 place += 1
-            for i in range(delayed, left):
+            i = delayed
+            while i < left:
                 child_places[i] = places[child_nodes[i]]
+                i = rolled(i + 1)
             top -= left * (left + 1) // 2
             _extend_add(front, at(stack, top), child_places, left, delayed)
 
@@ -153,14 +164,14 @@ def factorize(
         crowd = _planned_size(node_starts, border_starts, parent) + CROWD if parent < count else 0
         demand = threshold if waiting[parent] <= crowd else 1e-100
         may_delay = parent < count and waiting[parent] <= 2 * crowd + size
-        for i in range(size):
-            front_terms[i] = terms[front.nodes[i]]
         done, negatives, zeros = factor_front(front, inverse, demand, may_delay)
         negative, zero = negative + negatives, zero + zeros
         if negative > limit:
             return GAVE_UP, negative, zero
-        for i in range(done, size):
+        i = done
+        while i < size:
             terms[front.nodes[i]] = front_terms[i]
+            i = rolled(i + 1)
 
         if top + (size - done) * (size - done + 1) // 2 > stack_room:
             return STACK_FULL, 0, 0

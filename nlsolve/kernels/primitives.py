@@ -152,6 +152,20 @@ def _arithmetic(result: str, emit: Callable[..., Any]) -> Callable[[Function], F
     return lambda stub: _primitive(by_count[stub.__code__.co_argcount - 1])(stub)
 
 
+def _emit_rolled(builder: Any, index: Any) -> Any:
+    kind = _types().ir.FunctionType(index.type, [index.type])
+    return builder.asm(kind, "", "=r,0", [index], side_effect=False)
+
+
+@_arithmetic("int64", _emit_rolled)
+def rolled(index: int) -> int:
+    """The index, hidden from LLVM so that it does not unroll the loop that this advances.
+
+    In a loop of a few turns, the extra branches of unrolling are mispredicted and cost more.
+    """
+    raise NotImplementedError
+
+
 @_arithmetic("vector", _repeated)
 def splat(x: float) -> Vector:
     """x in every lane."""

@@ -5,9 +5,18 @@ import numpy as np
 from nlsolve.kernels.arrays import Ints32, Reals
 from nlsolve.kernels.compile import helper, kernel
 from nlsolve.kernels.factors import Factors, Matrix
-from nlsolve.kernels.primitives import LANES, at, load, minus_product, splat, store, sum_of_lanes
+from nlsolve.kernels.primitives import (
+    LANES,
+    at,
+    load,
+    minus_product,
+    rolled,
+    splat,
+    store,
+    sum_of_lanes,
+)
 
-GATHER_FROM = 24
+GATHER_FROM = 40
 """Fronts of this size work on a dense copy of their part of the vector."""
 
 MOST_REFINEMENTS = 10
@@ -57,6 +66,48 @@ def _backward_dense(
 
 
 @helper
+def _forward_sparse(lower: Reals, nodes: Ints32, size: int, pivots: int, x: Reals) -> None:
+    """Two columns at a time, which halves the loops, and their mispredicted ends."""
+    k = 0
+    while k + 1 < pivots:
+        rows, count, second = at(nodes, k + 2), size - k - 2, at(lower, size - k - 1)
+        u, i = x[nodes[k]], 0
+        v = x[nodes[k + 1]] = x[nodes[k + 1]] - lower[0] * u
+        while i < count:
+            x[rows[i]] -= lower[i + 1] * u + second[i] * v
+            i = rolled(i + 1)
+        k, lower = k + 2, at(second, count)
+    if k < pivots:
+        u, i = x[nodes[k]], k + 1
+        while i < size:
+            x[nodes[i]] -= lower[i - k - 1] * u
+            i = rolled(i + 1)
+
+
+@helper
+def _backward_sparse(lower: Reals, nodes: Ints32, size: int, pivots: int, x: Reals) -> None:
+    """Each sum takes the newest unknowns last, so that it can start before they are known."""
+    k = pivots & -2
+    e = k * (2 * size - k - 1) // 2
+    if k < pivots:
+        u, i = x[nodes[k]], size - 1
+        while i > k:
+            u -= lower[e + i - k - 1] * x[nodes[i]]
+            i = rolled(i - 1)
+        x[nodes[k]] = u
+    while k > 0:
+        k -= 2
+        rows, i = at(nodes, k + 2), size - k - 2
+        e -= 2 * i + 1
+        first, second = at(lower, e), at(lower, e + i + 1)
+        u, v = x[nodes[k]], x[nodes[k + 1]]
+        while i > 0:
+            i = rolled(i - 1)
+            u, v = u - first[i + 1] * x[rows[i]], v - second[i] * x[rows[i]]
+        x[nodes[k]], x[nodes[k + 1]] = u - first[0] * v, v
+
+
+@helper
 def _forward(factors: Factors, vector: Reals, scratch: Reals) -> tuple[int, int]:
     """Solve with L in place. Returns where the nodes and entries of the factors end."""
     x, w = at(vector, 0), at(scratch, 0)
@@ -68,13 +119,9 @@ def _forward(factors: Factors, vector: Reals, scratch: Reals) -> tuple[int, int]
         listed += size
         if size >= GATHER_FROM:
             _forward_dense(at(lower, e), nodes, size, pivots, x, w)
-            e += pivots * (2 * size - pivots - 1) // 2
-            continue
-        for k in range(pivots):
-            value = x[nodes[k]]
-            for i in range(k + 1, size):
-                x[nodes[i]] -= lower[e] * value
-                e += 1
+        else:
+            _forward_sparse(at(lower, e), nodes, size, pivots, x)
+        e += pivots * (2 * size - pivots - 1) // 2
     return listed, e
 
 
@@ -88,27 +135,30 @@ def _backward(factors: Factors, listed: int, e: int, vector: Reals, scratch: Rea
         size, pivots = sizes[s], counts[s]
         listed -= size
         nodes = at(all_nodes, listed)
+        e -= pivots * (2 * size - pivots - 1) // 2
         if size >= GATHER_FROM:
-            e -= pivots * (2 * size - pivots - 1) // 2
             _backward_dense(at(lower, e), nodes, size, pivots, x, w)
-            continue
-        for k in range(pivots - 1, -1, -1):
-            total = x[nodes[k]]
-            for i in range(size - 1, k, -1):
-                e -= 1
-                total -= lower[e] * x[nodes[i]]
-            x[nodes[k]] = total
+        else:
+            _backward_sparse(at(lower, e), nodes, size, pivots, x)
 
 
 @helper
 def _substitute(factors: Factors, b: Reals, x: Reals) -> None:
     """x = (L D L')^-1 b; b is overwritten."""
     listed, stored = _forward(factors, b, x)
-    diagonal, coupling = factors.inverse_diagonal, factors.inverse_coupling
-    partners, y = factors.partners, at(b, 0)
+    diagonal, coupling = at(factors.inverse_diagonal, 0), at(factors.inverse_coupling, 0)
+    partners, y = at(factors.partners, 0), at(b, 0)
     for i in range(len(b)):
         x[i] = diagonal[i] * y[i] + coupling[i] * y[partners[i]]
     _backward(factors, listed, stored, x, b)
+
+
+@helper
+def _norm(x: Reals) -> float:
+    norm = 0.0
+    for i in range(len(x)):
+        norm = max(norm, abs(x[i]))
+    return norm
 
 
 @helper
@@ -117,10 +167,8 @@ def _residual(matrix: Matrix, b: Reals, solution: Reals, residual: Reals, sizes:
     x, r, terms = at(solution, 0), at(residual, 0), at(sizes, 0)
     diagonal, values = at(matrix.diagonal, 0), at(matrix.values, 0)
     rows, columns = at(matrix.rows, 0), at(matrix.columns, 0)
-    norm = 0.0
     for i in range(len(b)):
         r[i], terms[i] = b[i] - diagonal[i] * x[i], abs(b[i]) + abs(diagonal[i] * x[i])
-        norm = max(norm, abs(x[i]))
     for e in range(len(matrix.values)):
         i, j = rows[e], columns[e]
         in_row, in_column = values[e] * x[j], values[e] * x[i]
@@ -128,9 +176,9 @@ def _residual(matrix: Matrix, b: Reals, solution: Reals, residual: Reals, sizes:
         r[j] -= in_column
         terms[i] += abs(in_row)
         terms[j] += abs(in_column)
-    error = 0.0
+    error, floor = 0.0, FLOOR * _norm(solution)
     for i in range(len(b)):
-        size = terms[i] + FLOOR * norm
+        size = terms[i] + floor
         if not abs(r[i]) <= error * size:
             error = abs(r[i]) / size
             if not error < np.inf:
@@ -180,3 +228,34 @@ def solve(matrix: Matrix, factors: Factors, rhs: Reals, goal: float) -> tuple[Re
         for i in range(len(rhs)):
             out[i] = 0.0
     return out, error if finite else np.inf
+
+
+@kernel
+def largest_inverse(factors: Factors) -> tuple[int, float]:
+    """The node with the largest entry in the inverse of D, and the size of that entry."""
+    diagonal, coupling = at(factors.inverse_diagonal, 0), at(factors.inverse_coupling, 0)
+    node, largest = 0, 0.0
+    for i in range(len(factors.inverse_diagonal)):
+        if abs(diagonal[i]) + abs(coupling[i]) > largest:
+            node, largest = i, abs(diagonal[i]) + abs(coupling[i])
+    return node, largest
+
+
+@kernel
+def is_singular(matrix: Matrix, factors: Factors) -> bool:
+    """Whether the solution for an arbitrary right-hand side drifts although its residual is small.
+
+    The factors of a singular matrix are those of a regular one nearby, and each step of refinement
+    adds the same multiple of a null vector. Mere ill scaling or ill conditioning lets it converge.
+    """
+    size = len(matrix.diagonal)
+    b, x, r, step = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for i in range(size):
+        b[i] = r[i] = np.sin(1.0 + i * i)
+    _substitute(factors, r, x)
+    _refine(matrix, factors, b, x, r, 1e-12)
+    _residual(matrix, b, x, r, step)
+    if _norm(r) > 1e-12 * _norm(x):
+        return False  # the pivots were unstable, which says nothing about the matrix
+    _substitute(factors, r, step)
+    return _norm(step) > 0.03 * _norm(x)

@@ -11,7 +11,7 @@ from nlsolve.linalg.ldl import Ldl
 from nlsolve.linalg.ordering import choose_ordering
 from nlsolve.linalg.sparse import Pattern
 
-THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2, 0.1)
+THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2)
 """Pivot thresholds. The next is used, from then on, whenever refinement fails."""
 
 REFINED = 1e-10
@@ -99,8 +99,12 @@ class KktSystem:
 
     def _factor(self, ldl: Ldl, most_negative: int) -> None:
         negative, zero = ldl.factor(THRESHOLDS[self._strictness], most_negative)
-        self.inertia = Inertia(self._n + self._m - negative - zero, negative, zero)
         self._complete = negative <= most_negative
+        if zero > 0 and self._complete:
+            # A dual diagonal that was lost in rounding still makes dependent rows regular.
+            restored = ldl.make_negative(self._n)
+            negative, zero = negative + restored, zero - restored
+        self.inertia = Inertia(self._n + self._m - negative - zero, negative, zero)
         self.factorizations += 1
 
     def _analyse(self, jacobian_values: Reals) -> Ldl:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from nlsolve.kernels import multifrontal, symbolic
+from nlsolve.kernels import multifrontal, substitution, symbolic
 from nlsolve.kernels.arrays import Ints, Reals
 from nlsolve.kernels.factors import Factors, Matrix, Tree
-from nlsolve.kernels.front import PANEL
+from nlsolve.kernels.front import NOISE, PANEL
 from nlsolve.kernels.primitives import LANES
 from nlsolve.linalg.ordering import Graph, Ordering
+
+SUSPECT = 1e9
+"""An entry this large in the inverse of D may come from a pivot that is only rounding error."""
 
 
 class Ldl:
@@ -21,6 +24,7 @@ class Ldl:
         nodes = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
         entry_starts, slots = symbolic.group_entries(rows, columns, positions, node_starts, nodes)
         size, count = len(positions), len(parents)
+        self._suspect = SUSPECT
         self.slots = slots.astype(np.int32)
         self.tree = Tree(node_starts, border_starts, borders, entry_starts, parents)
         self.matrix = Matrix(
@@ -32,14 +36,14 @@ class Ldl:
             sizes=np.empty(count, np.int64),
             pivots=np.empty(count, np.int64),
             nodes=np.empty(2 * (size + len(borders)), np.int32),
-            lower=np.empty(2 * entries + 8 * size + LANES),
+            lower=np.empty(2 * entries + 8 * size + multifrontal.SMALL),
             inverse_diagonal=np.empty(size),
             inverse_coupling=np.empty(size),
             partners=np.empty(size, np.int32),
         )
         self._work = multifrontal.Workspace(
             *_room_for_front(min(largest + largest // 4 + 32, size)),
-            stack=np.empty(2 * stack + 8 * size + LANES),
+            stack=np.empty(2 * stack + 8 * size + multifrontal.SMALL),
             terms=np.empty(size),
             places=np.empty(size, np.int32),
             child_places=np.empty(size, np.int32),
@@ -49,6 +53,30 @@ class Ldl:
 
     def factor(self, threshold: float, most_negative: int) -> tuple[int, int]:
         """The numbers of negative and of zero pivots; stops once the first exceeds the limit."""
+        negative, zero = self._factor_with_room(threshold, most_negative)
+        if zero > 0 or negative > most_negative:
+            return negative, zero
+        node, inverse = substitution.largest_inverse(self.factors)
+        if inverse < self._suspect:
+            return negative, 0
+        if not substitution.is_singular(self.matrix, self.factors):
+            self._suspect = 100 * inverse  # pivots of this size are in the nature of the matrix
+            return negative, 0
+        pair = [node, self.factors.partners[node]]
+        negative -= int(pair[0] != pair[1] or self.factors.inverse_diagonal[node] < 0)
+        self.factors.inverse_diagonal[pair] = self.factors.inverse_coupling[pair] = 0.0
+        return negative, len(set(pair))
+
+    def make_negative(self, first_row: int) -> int:
+        """Give a tiny negative pivot to each row, from `first_row` on, that had a zero one although
+        its diagonal entry is negative. Returns their number."""
+        factors, nodes = self.factors, self.matrix.positions[first_row:]
+        skipped = (factors.inverse_diagonal[nodes] == 0) & (factors.inverse_coupling[nodes] == 0)
+        nodes = nodes[skipped & (self.matrix.diagonal[nodes] < 0)]
+        factors.inverse_diagonal[nodes] = -1 / NOISE
+        return len(nodes)
+
+    def _factor_with_room(self, threshold: float, most_negative: int) -> tuple[int, int]:
         while True:
             factors, work = self.factors, self._work
             status, negative, zero = multifrontal.factorize(
@@ -73,7 +101,7 @@ class Ldl:
 def _room_for_front(size: int) -> tuple[Reals, Reals, Reals, Reals]:
     """The first four arrays of a Workspace, each starting on a cache line."""
     stride = (size + 2 * LANES + 7) & -8
-    front, panel = stride * (stride + LANES), stride * (PANEL + 1)
+    front, panel = stride * (stride + 2 * LANES), (stride + 8) * PANEL
     room = np.zeros(front + 2 * panel + stride + LANES + 8)
     room = room[-room.__array_interface__["data"][0] // 8 % 8 :]
     rest = room[front:]
