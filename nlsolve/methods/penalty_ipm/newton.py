@@ -1,0 +1,62 @@
+"""Newton's equations (6), reduced to one unknown per variable and one per row:
+
+    [H + D   J'] [dx]     [gradient of the barrier Lagrangian]
+    [J      -C ] [dy] = - [C (resting - y)                   ]
+
+D comes from the variables' bounds. C > 0 comes from the relaxation, so J may have any rank. The
+Schur complement H + D + J'C^-1 J is the matrix of (13), which is therefore positive definite
+exactly when this one has n positive eigenvalues.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels import elastic
+from nlsolve.kernels.arrays import Reals
+from nlsolve.linalg.inertia import InertiaCorrector
+from nlsolve.linalg.kkt import KktSystem
+from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
+
+DUAL_SHIFT = 1e-10
+
+
+class Step(NamedTuple):
+    x: Reals
+    c: Reals  # J dx
+    gaps: Reals
+    duals: Reals
+    slope: float  # of the merit
+
+
+class NewtonSystem:
+    def __init__(self, relaxation: Relaxation, system: KktSystem) -> None:
+        self._relaxation, self._system = relaxation, system
+        self.corrector = InertiaCorrector(system)
+
+    def step(self, state: State, mu: float, damping: Reals) -> Step | None:
+        """The step with `damping` on the diagonal of H; None if (13) cannot be made to hold."""
+        relaxation, model, point = self._relaxation, self._relaxation.model, state.point
+        sides, bounds = relaxation.sides, relaxation.bounds
+        room, z = relaxation.split(state.gaps)[2], relaxation.split(state.duals)[2]
+        resting, compliance = elastic.reduce_rows(sides, state.gaps, state.duals, mu, model.m)
+        repulsion, curvature = elastic.reduce_bounds(bounds, room, z, mu, model.n)
+        hessian = model.hessian(point, state.y, relaxation.weight)
+        diagonal = curvature + damping
+        if not self.corrector.factor(hessian, diagonal, point.jacobian, compliance, DUAL_SHIFT):
+            return None
+
+        gradient, offset = state.gradient + repulsion, resting - state.y
+        solution = self._system.solve(-np.concatenate((gradient, compliance * offset)))
+        dx, dy = solution[: model.n], solution[model.n :]
+        # In theory this is J dx too, but dividing that by a tiny C would spoil the multipliers.
+        stretch = compliance * (dy - offset)
+        gaps, duals, slope = elastic.expand(sides, bounds, state.gaps, state.duals, mu, dx, stretch)
+        dc = model.jacobian_pattern.times(point.jacobian, dx)
+        slope += float(gradient @ dx + offset @ dc)
+        return Step(dx, dc, gaps, duals, slope) if np.isfinite(slope) else None
+
+    def correction(self, error: Reals) -> Reals:
+        """A change of x that takes `error` out of the rows that the last step treated as tight."""
+        n = self._relaxation.model.n
+        return self._system.solve(np.concatenate((np.zeros(n), -error)), refine=False)[:n]

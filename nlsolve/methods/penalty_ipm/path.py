@@ -1,0 +1,176 @@
+"""Algorithms 1 and 2: following the central path of one penalty problem."""
+
+from collections.abc import Generator
+from enum import Enum, auto
+
+import numpy as np
+
+from nlsolve.linalg.kkt import KktSystem
+from nlsolve.methods import Iterate
+from nlsolve.methods.penalty_ipm.line_search import LineSearch, Move
+from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step
+from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
+from nlsolve.model.prepared import Model, ModelPoint
+from nlsolve.model.residuals import LEAST_VIOLATION, Residuals
+from nlsolve.options import Options
+
+BETA, BETA_HAT = 0.1, 1000.0
+SOLVED_WITHIN = 10.0
+"""epsilon_mu / mu."""
+PATIENCE = 30
+"""Iterations after which a barrier problem is given up for the next."""
+ROUNDS_AT_FLOOR = 5
+LEAST_DAMPING = 0.01
+DAMP = 0.3
+DCUT = 0.2
+
+
+class Outcome(Enum):
+    CENTRED = auto()  # the barrier problem is solved
+    SLOW = auto()
+    STUCK = auto()
+    RUNAWAY = auto()  # the objective is buying more and more violation
+    VIOLATED = auto()  # the penalty problem's solution will not be feasible
+    RESTORED = auto()
+    LEAST_VIOLATION = auto()
+
+
+Stage = Generator[Iterate, None, Outcome]
+
+
+def violation(model: Model, point: ModelPoint) -> float:
+    return float(np.abs(model.excess(point.c)).sum())
+
+
+def next_mu(mu: float, sigma: float, fast: bool) -> float:
+    """The update of Algorithm 2, or (15) where that is smaller."""
+    if not fast:
+        return BETA * mu
+    return max(min(BETA * mu, BETA * sigma, BETA_HAT * sigma * sigma), 1e-4 * mu)
+
+
+class Path:
+    """Without an objective, the path ends as soon as the violation is down to `target`."""
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        system: KktSystem,
+        options: Options,
+        state: State,
+        mu: float,
+        target: float = 0.0,
+    ) -> None:
+        self.relaxation, self.state, self.mu = relaxation, state, mu
+        self._model, self._options, self._target = relaxation.model, options, target
+        self._newton = NewtonSystem(relaxation, system)
+        self._damping = 0.0
+
+    def follow(self) -> Stage:
+        """Algorithm 2, which stops early once it is plain that the penalties are too small."""
+        relaxation, options, rounds = self.relaxation, self._options, 0
+        while rounds <= ROUNDS_AT_FLOOR:
+            outcome = yield from self._centre()
+            if outcome not in (Outcome.CENTRED, Outcome.SLOW, Outcome.STUCK):
+                return outcome
+            feasible = self.is_feasible(options.tol)
+            if relaxation.weight and not feasible and relaxation.saturated(self.state).any():
+                return Outcome.VIOLATED
+            floor = self._floor()
+            if self.mu > 1.01 * floor:
+                sigma = relaxation.residual(self.state, 0.0)
+                self.mu = max(next_mu(self.mu, sigma, options.barrier_update == "fast"), floor)
+            else:
+                rounds += 1
+                if outcome is Outcome.CENTRED or not feasible:
+                    self.mu *= BETA
+        return Outcome.STUCK
+
+    def _centre(self) -> Stage:
+        """Algorithm 1."""
+        for _ in range(PATIENCE if self.mu > 1.01 * self._floor() else 3 * PATIENCE):
+            former = self.state
+            taken = self._move()
+            if taken is None:
+                return Outcome.STUCK
+            step, move = taken
+            self.state = move.state
+            yield self.iterate(move)
+            if not self.relaxation.weight:
+                if outcome := self._feasibility_outcome():
+                    return outcome
+            elif self._runs_away(former, step):
+                return Outcome.RUNAWAY
+            if self.relaxation.residual(self.state, self.mu) <= SOLVED_WITHIN * self.mu:
+                return Outcome.CENTRED
+            if move.negligible:
+                return Outcome.STUCK
+        return Outcome.SLOW
+
+    def _move(self) -> tuple[Step, Move] | None:
+        """A step and its line search. Damping, as in Levenberg and Marquardt's method, follows a
+        search that failed or had to cut the step short, and fades after full steps."""
+        state, mu = self.state, self.mu
+        metric = 1.0 / np.maximum(1.0, state.point.x * state.point.x)
+        while True:
+            step = self._newton.step(state, mu, (self._damping + LEAST_DAMPING * mu) * metric)
+            move = step and LineSearch(self.relaxation, self._newton, state, step, mu).run()
+            if step and move:
+                break
+            if self._damping >= 1e4:
+                self._damping = 0.0
+                return None
+            self._damping = max(1e-4, 1e3 * self._damping)
+        if move.kept == 1:
+            self._damping *= 0.1
+        elif move.kept < DCUT:
+            curvature = -step.slope / max(float((metric * step.x) @ step.x), 1e-300)
+            self._damping = max(self._damping, DAMP * curvature / move.kept)
+        return step, move
+
+    def _runs_away(self, former: State, step: Step) -> bool:
+        """Whether the step made the violation worse, and did so on purpose."""
+        relaxation, model = self.relaxation, self._model
+        xi, dxi = relaxation.split(former.gaps)[1], relaxation.split(step.gaps)[1]
+        return bool(
+            relaxation.sides.penalty @ dxi > 0
+            and not self.is_feasible(self._options.tol)
+            and violation(model, self.state.point) > violation(model, former.point)
+            and (relaxation.saturated(self.state) & (dxi > 0.5 * xi)).any()
+        )
+
+    def _feasibility_outcome(self) -> Outcome | None:
+        model, point = self._model, self.state.point
+        if violation(model, point) <= self._target or self.is_feasible(self._options.tol):
+            return Outcome.RESTORED
+        if model.removable_violation(point, self.state.y) <= LEAST_VIOLATION:
+            return Outcome.LEAST_VIOLATION
+        return None
+
+    def _floor(self) -> float:
+        """A mu at which the complementarity of the original problem is well within tol."""
+        if not self.relaxation.weight:
+            return 1e-16
+        scale = self._residuals().gradient_scale * abs(self._model.objective_factor)
+        return 0.1 * self._options.tol * min(scale, 10.0)
+
+    def _residuals(self) -> Residuals:
+        return self._model.residuals(self.state.point, self.state.y)
+
+    def is_feasible(self, tolerance: float) -> bool:
+        measures = self._residuals()
+        return (
+            measures.violation <= tolerance
+            and measures.absolute_violation <= self._options.constr_viol_tol
+        )
+
+    def iterate(self, move: Move | None = None) -> Iterate:
+        details = {
+            "mu": self.mu,
+            "penalty": float(self.relaxation.penalties.max(initial=0.0)),
+            "shift": self._newton.corrector.shift + self._damping,
+            "step": move.alpha if move else 0.0,
+            "trials": move.trials if move else 0,
+        }
+        phase = "penalty_ipm" if self.relaxation.weight else "feasibility"
+        return Iterate(self.state.point, self.state.y, details, phase)
