@@ -11,8 +11,9 @@ from nlsolve.kernels.compile import helper, kernel
 ROUNDING = 1e-13
 """The part of a row's largest term that may be rounding error."""
 
-CANCELLATION = 1e-6
-"""The part of the largest term of J'y that counts in the scale of the stationarity error."""
+CANCELLATION, LARGEST_ALLOWANCE = 1e-6, 1e3
+"""The part of the largest term of J'y that counts in the scale of the stationarity error, and the
+most by which it may raise that scale: else huge multipliers would make any point look optimal."""
 
 
 @helper
@@ -43,7 +44,7 @@ def residuals(
     for j in range(len(x)):
         reduced[j] = sense * gradient[j]
         scale = max(scale, abs(gradient[j]))
-    relative = absolute = worst = total = 0.0
+    relative = absolute = worst = total = term = 0.0
     for i in range(len(c)):
         size, steepest, weight = 1.0, 0.0, y[i]
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
@@ -51,7 +52,7 @@ def residuals(
             size = max(size, abs(jacobian[k] * x[column]))
             steepest = max(steepest, abs(jacobian[k]))
             reduced[column] += jacobian[k] * weight
-        scale = max(scale, CANCELLATION * steepest * abs(weight))
+        term = max(term, steepest * abs(weight))
         excess, bound = _excess(c[i], c_lower[i], c_upper[i])
         if excess > 0:
             relative = max(relative, excess / max(size, bound) if bound < np.inf else np.inf)
@@ -66,6 +67,7 @@ def residuals(
         room = _room(-reduced[j], x[j], x_lower[j], x_upper[j])
         worst = max(worst, abs(reduced[j]) * min(1.0, room))
         total += reduced[j] + x[j]
+    scale = min(max(scale, CANCELLATION * term), LARGEST_ALLOWANCE * scale)
     if not np.isfinite(total):  # max() would have skipped a NaN
         return np.inf, np.inf, np.inf, scale
     return relative, absolute, worst / scale, scale

@@ -22,7 +22,7 @@ class Residuals(NamedTuple):
     """The worst |multiplier| * min(1, slack on its side), over `gradient_scale`. The multipliers
     of the variables are the reduced costs, so this covers dual feasibility and complementarity."""
     gradient_scale: float
-    """max(1, largest gradient entry, a millionth of the largest term of J'y)."""
+    """max(1, largest gradient entry), raised up to a thousandfold if J'y has enormous terms."""
 
     @property
     def error(self) -> float:

@@ -32,7 +32,8 @@ class NewtonSystem:
         primal_diagonal = self._linearise(state, state.lagrangian_gradient)
         self._infeasibility = state.primal.infeasibility
         hessian = self._model.hessian(point, state.y)
-        dual_shift = 1e-8 * mu**0.25
+        # The shift perturbs the rows by about its product with y, so large multipliers shrink it.
+        dual_shift = 1e-8 * mu**0.25 / max(1.0, 1e-3 * np.abs(state.y).max(initial=0.0))
         self.factored = self.corrector.factor(
             hessian, primal_diagonal, point.jacobian, self._slack_inverse, dual_shift
         )
