@@ -1,0 +1,1 @@
+"""What the three SQP methods share: subproblems, Hessian models, the line search and endings."""

@@ -1,0 +1,65 @@
+"""Backtracking on a merit function, with a second-order correction."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.methods.sqp.linearization import ROUNDING, Linearization
+from nlsolve.model.prepared import ModelPoint
+
+MOST_HALVINGS = 50
+GROWTH, MARGIN = 4.0, 2.0
+
+
+class Move(NamedTuple):
+    point: ModelPoint
+    alpha: float
+
+
+def arc_search(
+    linear: Linearization,
+    d: Reals,
+    is_enough: Callable[[ModelPoint, float], bool],
+    correction: Callable[[ModelPoint], Reals],
+) -> Move | None:
+    """x + d if that is enough; else the first x + a d + a^2 t that is, for a = 1, 1/2, 1/4, ...
+
+    t is the correction for x + d, or zero if that is no shorter than d.
+    """
+    model, x = linear.model, linear.point.x
+
+    def accepts(trial: ModelPoint, alpha: float) -> bool:
+        return trial.defined and is_enough(trial, alpha) and trial.differentiable
+
+    trial = model.at(x + d)
+    if accepts(trial, 1.0):
+        return Move(trial, 1.0)
+    t = correction(trial) if trial.defined and model.m else np.zeros(model.n)
+    if not np.linalg.norm(t) < np.linalg.norm(d):
+        t = np.zeros(model.n)
+    for halvings in range(0 if t.any() else 1, MOST_HALVINGS):
+        alpha = 0.5**halvings
+        trial = model.at(x + alpha * d + alpha**2 * t)
+        if np.array_equal(trial.x, x):
+            break
+        if accepts(trial, alpha):
+            return Move(trial, alpha)
+    return None
+
+
+def merit_noise(linear: Linearization, objective_weight: float, row_weight: float) -> float:
+    """The rise in a penalty function that rounding can explain."""
+    model, point = linear.model, linear.point
+    slack = np.minimum(point.c - model.c_lower, model.c_upper - point.c)
+    rows = linear.noise[slack <= 1e3 * linear.noise].sum()
+    objective = ROUNDING * (abs(point.f) + np.abs(point.gradient * point.x).max())
+    return objective_weight * objective + row_weight * rows
+
+
+def next_radius(radius: float, length: float, alpha: float) -> float:
+    """The step bound after a search cut a step of this length to alpha times it."""
+    if alpha == 1:
+        return min(max(radius, GROWTH * length), 1e6)
+    return max(MARGIN * alpha * length, 0.1 * radius, 1e-6)
