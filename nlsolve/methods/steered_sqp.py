@@ -51,8 +51,8 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         yield Iterate(point, y, details)
 
         move = _search(subproblem, step) or Move(point, 0.0)
-        merits = (step.rho * at.f + _violation(model, at) for at in (point, move.point))
-        if progress.has_stalled(*merits, model.residuals(point, y).error):
+        before, after = (step.rho * at.f + _violation(model, at) for at in (point, move.point))
+        if progress.has_stalled(before, after, model.residuals(point, y).error):
             return endings.stall_ending(model, point, y, options)
         radius = next_radius(radius, subproblem.linear.length(step.d), move.alpha)
         (point, alpha), rho, lam = move, step.rho, step.y  # (2.6)

@@ -43,7 +43,8 @@ class Penalty(NamedTuple):
         y = self.multipliers()
 
         def derivative(t: float) -> float:
-            return slope + t * curvature + change @ (self.moved(t * change).multipliers() - y)
+            rise = change @ (self.moved(t * change).multipliers() - y)
+            return slope + t * curvature + float(rise)
 
         band = self.softness * self.weights
         edges = [self.over_lower + band, self.over_lower, self.over_upper, self.over_upper - band]

@@ -74,6 +74,7 @@ class _Run:
         self.shift = max(shift, LEAST_SHIFT * self.force)
         self.metric = qp.scale**-2.0
         self.least_softness = 0.0
+        self.factored: Mask | None = None
         self._soften(STIFF)
         self.factorizations = 0
         self.shifted_in_search = False
@@ -88,12 +89,12 @@ class _Run:
                 self.d, y, hardening = jump[0], jump[1].multipliers(), 1e-3
             elif not search or self.factorizations >= MOST_FACTORIZATIONS:
                 break
-            elif jump is None or (y := self._search(jump, first=number == 0)) is None:
+            elif jump is None or (found := self._search(jump, first=number == 0)) is None:
                 self.least_softness = 100 * self.level  # rounding has hidden it from the pivots
                 self._soften(self.least_softness)
                 continue
             else:
-                hardening = HARDENING
+                y, hardening = found, HARDENING
             moves = self.softness * np.abs(y - self.center) / self.norms
             miss, self.center = moves.max(), y
             if miss <= ACCURACY * np.abs(self.d / self.qp.scale).max() + ROUNDING:
@@ -137,9 +138,9 @@ class _Run:
             if self._is_minimiser(self.d + step, whole := penalty.moved(change), states):
                 self.d, penalty = self.d + step, whole
                 break
-            if not (slope := gradient @ step) < 0:
+            if not (slope := float(gradient @ step)) < 0:
                 break
-            length = penalty.step_length(change, slope, step @ self._times(step))
+            length = penalty.step_length(change, slope, float(step @ self._times(step)))
             self.d, penalty = self.d + length * step, penalty.moved(length * change)
         self.shifted_in_search |= self.shift > shift
         return penalty.multipliers()
@@ -183,7 +184,7 @@ class _Run:
     def _soften(self, level: float) -> None:
         self.level = max(level, self.least_softness)
         self.softness: Reals = self.level / self.bend * self.norms**2
-        self.factored: Mask | None = None
+        self.factored = None
 
     def _states(self, y: Reals) -> Reals:
         states = np.where(self.equal, ACTIVE, np.sign(y))
@@ -202,11 +203,11 @@ class _Run:
 
     def _value(self, place: tuple[Reals, Penalty]) -> float:
         d, penalty = place
-        return d @ (self.qp.gradient + 0.5 * self._times(d)) + penalty.value()
+        return float(d @ (self.qp.gradient + 0.5 * self._times(d))) + penalty.value()
 
     def _solution(self, converged: bool) -> Solution:
         lower, upper, held = self.qp.lower[self.m :], self.qp.upper[self.m :], self.center[self.m :]
         d = np.minimum(np.maximum(self.d, lower), upper)
         if converged:
             d = np.where(held == FREE, d, np.where(held > 0, upper, lower))
-        return Solution(d, self.center, self.shift, d @ self._times(d), converged)
+        return Solution(d, self.center, self.shift, float(d @ self._times(d)), converged)
