@@ -23,7 +23,7 @@ class Start(NamedTuple):
 
 class Iterate(NamedTuple):
     point: ModelPoint
-    """Differentiable, and within the variables' bounds."""
+    """Differentiable, and within the variables' bounds to within tol."""
     y: Reals
     """The rows' multipliers, for the Lagrangian f + y'c. Not to be changed afterwards."""
     details: Mapping[str, float]

@@ -59,7 +59,7 @@ class _Run:
                 self.search.forget()
             else:
                 yield self._iterate(move)
-                state = move.state
+                state = self.interior.widened(move.state)
                 barrier.unjam(move)
             stuck = move is None or move.negligible
             hopeless = barrier.at_floor or not self.newton.factored

@@ -14,8 +14,11 @@ from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.start import pushed_inside
 
 ONE_SIDED_PULL = 1e-5
-ROW_RELAXATION = 0.5
-"""Inequalities are widened by this part of tol, so that they always have an interior."""
+RELAXATION = 0.5
+"""The part of tol by which a bound may be moved outward, to leave an interior."""
+
+SQUEEZING_MULTIPLIER, SQUEEZED_GAP = 100.0, 100.0
+"""A bound is relaxed when its multiplier is this many gradients, and its gap this few leeways."""
 
 
 class Step(NamedTuple):
@@ -63,7 +66,7 @@ class State:
 class Errors(NamedTuple):
     """Of the barrier problem's optimality conditions."""
 
-    largest: float  # E_mu, equation (5) of Wächter and Biegler
+    largest: float  # E_mu, equation (5) of Wächter and Biegler, with s_max = 1
     mean: float
 
 
@@ -72,19 +75,34 @@ class Interior:
 
     def __init__(self, model: Model, tol: float) -> None:
         self.model = model
-        relaxation = np.where(model.equalities, 0.0, ROW_RELAXATION * min(tol, 1e-8))
-        c_lower, c_upper = (
-            side
-            + outward * relaxation * np.clip(np.abs(side), model.row_scale, 1e3 * model.row_scale)
-            for side, outward in ((model.c_lower, -1.0), (model.c_upper, 1.0))
-        )
-        self.lower = np.concatenate((model.x_lower, c_lower))
-        self.upper = np.concatenate((model.x_upper, c_upper))
+        self.lower = np.concatenate((model.x_lower, model.c_lower))
+        self.upper = np.concatenate((model.x_upper, model.c_upper))
         sides = np.stack((self.lower, self.upper), axis=1)
         finite = np.isfinite(sides) & (self.lower < self.upper)[:, None]
         place, side = np.nonzero(finite)
         pull = np.where(finite[place, 1 - side], 0.0, ONE_SIDED_PULL)
         self.bounds = barrier.Bounds(place.copy(), 1.0 - 2.0 * side, sides[finite], pull)
+        unit = np.concatenate((np.ones(model.n), model.row_scale))[place]
+        size = np.clip(np.abs(self.bounds.value), unit, 1e3 * unit)
+        self._leeway = RELAXATION * min(tol, 1e-8) * size
+
+    def widened(self, state: State) -> State:
+        """The state after relaxing, once each, the bounds that seem to leave no interior.
+
+        Others hold exactly: the model may be undefined beyond them.
+        """
+        primal, z = state.primal, state.z
+        if z.max(initial=0.0) < SQUEEZING_MULTIPLIER:
+            return state
+        large = z > SQUEEZING_MULTIPLIER * max(1.0, np.abs(primal.point.gradient).max())
+        squeezed = large & (primal.gap < SQUEEZED_GAP * self._leeway)
+        if not squeezed.any():
+            return state
+        shift = np.where(squeezed, self._leeway, 0.0)
+        self.bounds.value[:] -= self.bounds.sign * shift
+        self._leeway -= shift
+        wider = Primal(self.bounds, primal.point, primal.w, primal.gap + shift)
+        return State(self.model, wider, state.y, z)
 
     def inside(self, point: ModelPoint, push: float) -> Primal:
         """A start near `point`, pushed off the bounds by less if the model is undefined there."""
@@ -101,7 +119,7 @@ class Interior:
 
     def move(self, primal: Primal, dw: Reals, alpha: float) -> Primal:
         w, gap = barrier.advance(self.bounds, primal.w, primal.gap, dw, alpha)
-        return Primal(self.bounds, self.model.at(w[: self.model.n]), w, gap)
+        return Primal(self.bounds, self.model.at(w[: self.model.n], clip=False), w, gap)
 
     def barrier_slope(self, primal: Primal, step: Step) -> float:
         return barrier.barrier_slope(self.bounds, primal.gap, step.gap)
@@ -112,7 +130,7 @@ class Interior:
             self.bounds, primal.gap, state.z, mu,
             state.lagrangian_gradient, state.y, self.model.equalities,
         )  # fmt: skip
-        scale = max(1.0, multiplier / 100)
+        scale = max(1.0, multiplier)
         infeasibility = float(np.abs(primal.infeasibility).max(initial=0.0))
         return Errors(
             max(dual / scale, centrality / scale, infeasibility),
