@@ -45,14 +45,14 @@ def _matrix(entries, shape):
     return sparse.coo_array((np.array(list(entries.values()), float), places.T), shape)
 
 
-def _assert_close(ours, theirs, what):
+def _assert_close(ours, theirs, what, noise=0.0):
     """Entry by entry, with allowance for cancellation among entries of the largest size."""
     if sparse.issparse(theirs):
         pattern, values = ours
         ours = sparse.csr_array((values, pattern.columns, pattern.starts), theirs.shape)
     if np.prod(np.shape(theirs)):
         excess = abs(ours - theirs) - 1e-9 * abs(theirs)
-        assert excess.max() <= 1e-11 * max(1, abs(theirs).max()), what
+        assert excess.max() <= 1e-11 * max(1, abs(theirs).max()) + noise, what
 
 
 def agrees_with_oracle(path):
@@ -88,6 +88,9 @@ def agrees_with_oracle(path):
         _assert_close(gradient, _vector(objective["gradient"], n), f"gradient of {path}")
         expected = sparse.tril(_matrix(objective["lagrangian hessian"], (n, n)))
         hessian = functions.hessian(x, 1.0, y)
-        _assert_close((functions.hessian_pattern, hessian), expected, f"Hessian of {path}")
+        # Next to a singularity, no two codes agree better than the last digits of x allow.
+        noise = abs(functions.hessian(x * (1 + 1e-15), 1.0, y) - hessian).max(initial=0)
+        noise = noise if noise < 1e-4 * abs(hessian).max(initial=0) else 0.0
+        _assert_close((functions.hessian_pattern, hessian), expected, f"Hessian of {path}", noise)
         assert len(hessian) <= expected.nnz, f"Hessian pattern of {path}"
     return True

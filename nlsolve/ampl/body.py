@@ -30,8 +30,10 @@ def read_body(path: str, data: Bytes, header: Header) -> tuple[Body, Suffixes]:
     room = len(data) // 4 + 256
     most = min(4 * len(data) + (1 << 20), 1 << 28)
     while True:
-        state, body = _state(header, room), _empty_body(header, room)
-        read_segments(data, state, body, np.empty(room, np.int32))
+        state, body = _state(header, len(data), room), _empty_body(header, room)
+        read_segments(
+            data, state, body, np.empty(room, np.int32), np.zeros(header.variables, np.int64)
+        )
         if state[tokens.FAILURE] != tokens.NO_ROOM or room >= most:
             break
         room = min(8 * room, most)
@@ -46,10 +48,11 @@ def read_body(path: str, data: Bytes, header: Header) -> tuple[Body, Suffixes]:
     return body, _suffixes(data, state, header, body)
 
 
-def _state(header: Header, room: int) -> Ints:
+def _state(header: Header, size: int, room: int) -> Ints:
     state = np.zeros(tokens.STATE_SIZE, np.int64)
     state[NODE_COUNT] = state[tokens.VARIABLES] = header.variables
     state[CONSTANT_COUNT], state[tokens.AT], state[tokens.ROOM] = 2, header.size, room
+    state[tokens.SIZE], state[tokens.DEFINED] = size, header.defined_variables
     state[tokens.INTEGER_BYTES], state[tokens.OPCODE_BYTES] = _BYTES[header.encoding]
     state[tokens.BIG_ENDIAN] = (
         header.arithmetic == 2 if header.arithmetic else sys.byteorder == "big"

@@ -41,20 +41,29 @@ def start_sums(gradients: Gradients, constants: Reals, z: Reals) -> None:
 def follow_links(gradients: Gradients, z: Reals, partials: Reals) -> None:
     """Add to each gradient what comes through intermediates. A sum with no value has none."""
     starts, columns, link_starts = gradients.starts, gradients.columns, gradients.link_starts
-    n = len(z) - len(gradients.linear)
-    places = np.empty(n, np.uint32)
-    for s in range(len(gradients.linear)):
+    count = len(gradients.linear)
+    n = len(z) - count
+    places, slopes = np.empty(n, np.uint32), np.zeros(count if len(gradients.links) else 0)
+    for s in range(count):
         if not math.isfinite(z[n + s]):
             for k in range(starts[s], starts[s + 1]):
                 partials[k] = math.nan
-        if link_starts[s] == link_starts[s + 1]:
+        first, last = gradients.source_starts[s], gradients.source_starts[s + 1]
+        if first == last:
             continue
         for k in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
             places[np.uint32(columns[k])] = k
-        for link in range(link_starts[s], link_starts[s + 1]):
-            slope, inner = partials[len(columns) + link], gradients.links[link]
-            if slope != 0.0 or not gradients.selects[s]:
-                for k in range(np.uint64(starts[inner]), np.uint64(starts[inner + 1])):
+        slopes[s] = 1.0
+        for position in range(last, first - 1, -1):  # a reverse sweep: s, then its sources
+            source = gradients.sources[position] if position < last else s
+            slope, slopes[source] = slopes[source], 0.0
+            if slope == 0.0 and gradients.selects[s]:
+                continue
+            if source == s or gradients.private[source]:
+                for link in range(link_starts[source], link_starts[source + 1]):
+                    slopes[gradients.links[link]] += slope * partials[len(columns) + link]
+            if source != s:
+                for k in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
                     partials[places[np.uint32(columns[k])]] += slope * partials[k]
 
 
@@ -69,6 +78,20 @@ def spread_weights(gradients: Gradients, z: Reals, partials: Reals, weights: Rea
                 weights[n + s] = math.nan
             for link in range(link_starts[s], link_starts[s + 1]):
                 weights[n + links[link]] += weights[n + s] * partials[len(gradients.columns) + link]
+
+
+@kernel
+def add_squares(
+    gradients: Gradients, partials: Reals, sums: Ints, factors: Reals, triangle: Reals
+) -> None:
+    """Add factor * g g' for each sum's gradient g to a dense lower triangle, stored by rows."""
+    starts, columns = gradients.starts, gradients.columns
+    for s in range(len(sums)):
+        first, last = np.uint64(starts[sums[s]]), np.uint64(starts[sums[s] + 1])
+        for i in range(first, last if factors[s] != 0.0 else first):
+            row, factor = np.uint64(columns[i] * (columns[i] + 1) // 2), factors[s] * partials[i]
+            for j in range(first, i + np.uint64(1)):
+                triangle[row + np.uint32(columns[j])] += factor * partials[j]
 
 
 @kernel

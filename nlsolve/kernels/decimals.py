@@ -33,15 +33,14 @@ def _compare_exactly(text: Bytes, first: int, last: int, tens: int, odd: int, tw
     """The sign of digits * 10^tens - odd * 2^twos, where text[first:last] holds the digits."""
     size = (4 * (last - first + abs(tens)) + abs(twos)) // _LIMB + 4
     left, right = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    ten, two, zero = int64(10), int64(2), int64(0)
     for k in range(first, last):
         if text[k] != _POINT:
-            _multiply_add(left, ten, int64(text[k]) - _ZERO)
-    _multiply_add(right, zero, odd)
+            _multiply_add(left, 10, int64(text[k]) - _ZERO)
+    _multiply_add(right, 0, odd)
     for _ in range(abs(tens)):
-        _multiply_add(left if tens > 0 else right, ten, zero)
+        _multiply_add(left if tens > 0 else right, 10, 0)
     for _ in range(abs(twos)):
-        _multiply_add(right if twos > 0 else left, two, zero)
+        _multiply_add(right if twos > 0 else left, 2, 0)
     for k in range(size - 1, -1, -1):
         if left[k] != right[k]:
             return 1 if left[k] > right[k] else -1
@@ -75,25 +74,25 @@ def _binary_form(digits: int, tens: int) -> tuple[int, float, int]:
 
 
 @helper
-def _exponent(text: Bytes, at: int) -> tuple[int, int]:
+def _exponent(text: Bytes, at: int, size: int) -> tuple[int, int]:
     """The value and the end of a part such as "e-5"; 0 and `at` if there is none."""
-    if at + 1 >= len(text) or not _D <= text[at] | _LOWER_CASE <= _E:
+    if at + 1 >= size or not _D <= text[at] | _LOWER_CASE <= _E:
         return 0, at
     negative = text[at + 1] == _MINUS
     first = end = at + 2 if negative or text[at + 1] == _PLUS else at + 1
     value = 0
-    while end < len(text) and _ZERO <= text[end] <= _NINE:
+    while end < size and _ZERO <= text[end] <= _NINE:
         value = min(10 * value + (text[end] - _ZERO), 100_000)
         end += 1
     return -value if negative else value, end if end > first else at
 
 
 @helper
-def parse_decimal(text: Bytes, first: int) -> tuple[float, int]:
+def parse_decimal(text: Bytes, first: int, size: int) -> tuple[float, int]:
     """The value and the end of the unsigned number at `first`, or that place if there is none."""
     digits = dropped = 0
     last, point = first, -1
-    while last < len(text):
+    while last < size:
         character = int64(text[np.uint64(last)])
         if character == _POINT and point < 0:
             point = last
@@ -106,7 +105,7 @@ def parse_decimal(text: Bytes, first: int) -> tuple[float, int]:
         last += 1
     if last - first == (point >= 0) or last - first > _LONGEST:
         return 0.0, first
-    exponent, end = _exponent(text, last)
+    exponent, end = _exponent(text, last, size)
     exponent -= last - point - 1 if point >= 0 else 0
     tens = exponent + dropped
     if digits <= 1 << 53 and abs(tens) <= 22:

@@ -20,10 +20,9 @@ from nlsolve.kernels.operations import (
     SQRT,
     SQUARE,
     apply,
-    codes,
 )
 
-ZERO, ONE = codes(-2, 0)[::-1]  # every graph starts with these two constants
+ZERO, ONE = ~0, ~1  # every graph starts with these two constants
 NODE_COUNT, CONSTANT_COUNT = 0, 1  # places in `sizes`
 
 

@@ -8,13 +8,15 @@ from nlsolve.kernels.arrays import Ints, Ints32, Mask, Reals
 from nlsolve.kernels.compile import helper, kernel
 from nlsolve.kernels.interpreter import LANES, Blocks
 from nlsolve.kernels.operations import IF, MAX, int64
-from nlsolve.kernels.programs import HESSIAN, OUTPUT, TAG_BITS
+from nlsolve.kernels.programs import HESSIAN, OUTPUT, TAG_BITS, Programs
 from nlsolve.kernels.splitting import MAX_INPUTS, Elements, Shapes, Sums
 
 
 class Gradients(NamedTuple):
-    """The sparse gradient in x of every sum, and the links from sums to intermediates.
+    """The sparse gradients in x of the sums, and the links from sums to the intermediates in them.
 
+    An intermediate that serves one gradient only, and is not in a second derivative, is private to
+    that gradient. It holds just its own terms, or else a chain of them would cost quadratic time.
     The array of partials has the gradients' values, then the derivative along each link.
     """
 
@@ -23,6 +25,9 @@ class Gradients(NamedTuple):
     linear_part: Reals
     link_starts: Ints
     links: Ints32  # numbers of sums
+    source_starts: Ints
+    sources: Ints32  # of each gradient: its private intermediates and all they link to, ascending
+    private: Mask
     linear: Mask
     selects: Mask  # whether a zero link may be a branch that is not taken
 
@@ -30,8 +35,10 @@ class Gradients(NamedTuple):
 @helper
 def _sort(items: Ints32, first: int, last: int) -> None:
     """Shell sort, which is quick on the short or nearly sorted lists that it gets."""
-    gap = 1
-    while 9 * gap < last - first:
+    gap = 0
+    for i in range(first + 1, last):
+        gap |= items[i - 1] > items[i]
+    while gap and 9 * gap < last - first:
         gap = 9 * gap // 4 + 1
     while gap:
         for i in range(first + gap, last):
@@ -43,58 +50,97 @@ def _sort(items: Ints32, first: int, last: int) -> None:
         gap = 4 * gap // 9
 
 
+@helper
+def _add_new(items: Ints32, first: int, end: int, after: Ints, item: int) -> int:
+    """Append to items[first:end] unless it is there. `after` holds 1 + each item's latest place."""
+    if after[item] > first:
+        return end
+    items[end], after[item] = item, end + 1
+    return end + 1
+
+
+@kernel
+def classify_sums(
+    n: int, sums: Sums, elements: Elements, shapes: Shapes, programs: Programs, gradients: Gradients
+) -> None:
+    """Find which sums are private, which select, and which have only bare inputs as elements."""
+    inputs, input_end = elements.inputs, len(elements.inputs)
+    selects = np.zeros(len(shapes.input_count), np.uint8)
+    for shape in range(len(selects)):
+        for k in range(shapes.starts[shape], shapes.starts[shape + 1]):
+            selects[shape] |= IF <= shapes.tokens[k] <= MAX
+    served = np.zeros(len(sums.constants), np.int64)  # 1 + the gradient, itself if several
+    for s in range(len(served) - 1, -1, -1):
+        host = served[s] - 1 if served[s] else s
+        gradients.private[s], gradients.linear[s] = host != s, True
+        for element in range(sums.element_starts[s + 1] - 1, sums.element_starts[s] - 1, -1):
+            shape = elements.shapes[element]
+            gradients.linear[s] &= shapes.starts[shape + 1] - shapes.starts[shape] == 1
+            if selects[shape]:
+                gradients.selects[s] = gradients.selects[host] = True
+            input_end -= shapes.input_count[shape]
+            for k in range(shapes.input_count[shape]):
+                inner = inputs[input_end + k] - n
+                if inner >= 0 and programs.differentiable[shape] >> k & 1:
+                    shared = served[inner] != 0 and served[inner] != host + 1
+                    served[inner] = 1 + (
+                        inner if shared or programs.curved[shape] >> k & 1 else host
+                    )
+
+
 @kernel
 def lay_out_gradients(
-    n: int, sums: Sums, elements: Elements, shapes: Shapes, differentiable: Ints,
+    n: int, sums: Sums, elements: Elements, widths: Ints, differentiable: Ints,
     gradients: Gradients, targets: Ints32,
 ) -> bool:  # fmt: skip
     """Fill in `gradients`, and each input's place among the partials; False if room runs out."""
     starts, columns, linear_part = gradients.starts, gradients.columns, gradients.linear_part
-    links, inputs, tokens = gradients.links, elements.inputs, shapes.tokens
-    count = len(sums.constants)
-    selects = np.zeros(len(differentiable), np.uint8)
-    for shape in range(len(selects)):
-        for k in range(shapes.starts[shape], shapes.starts[shape + 1]):
-            selects[shape] |= IF <= tokens[k] <= MAX
-    after = np.zeros(n + count, np.int64)  # 1 + the latest place of each variable or link
-    end = link_end = input_end = int64(0)
+    links, link_starts, sources = gradients.links, gradients.link_starts, gradients.sources
+    inputs, count = elements.inputs, len(sums.constants)
+    after, after_link = np.zeros(n, np.int64), np.zeros(count, np.int64)
+    after_source = np.zeros(count, np.int64)
+    end = link_end = source_end = input_end = 0
     for s in range(count):
-        first, first_link, first_input, linear = end, link_end, input_end, True
+        first, first_link, first_source, first_input = end, link_end, source_end, input_end
         if end + n > len(columns):
             return False
-        if s == count - 1:
-            for j in range(n):
-                columns[end], after[j], end = j, end + 1, end + 1
+        for j in range(n if s == count - 1 else 0):
+            end = _add_new(columns, first, end, after, j)
         for k in range(sums.term_starts[s], sums.term_starts[s + 1]):
-            j = sums.variables[k]
-            if after[j] <= first:
-                columns[end], after[j], end = j, end + 1, end + 1
+            end = _add_new(columns, first, end, after, int64(sums.variables[k]))
         for element in range(sums.element_starts[s], sums.element_starts[s + 1]):
             shape = elements.shapes[element]
-            gradients.selects[s] |= selects[shape] != 0
-            linear &= shapes.starts[shape + 1] - shapes.starts[shape] == 1
-            for k in range(shapes.input_count[shape]):
-                j, targets[input_end] = inputs[input_end], differentiable[shape] >> k & 1
-                if targets[input_end] and j < n and after[j] <= first:
-                    columns[end], after[j], end = j, end + 1, end + 1
-                elif targets[input_end] and j >= n and after[j] <= first_link:
-                    links[link_end], after[j], link_end = j - n, link_end + 1, link_end + 1
+            for k in range(widths[shape]):
+                j, targets[input_end] = int64(inputs[input_end]), differentiable[shape] >> k & 1
+                if targets[input_end] and j < n:
+                    end = _add_new(columns, first, end, after, j)
+                elif targets[input_end]:
+                    link_end = _add_new(links, first_link, link_end, after_link, j - n)
+                    gradients.linear[s] &= gradients.linear[j - n]
                 input_end += 1
-        for link in range(first_link, link_end):
-            linear &= gradients.linear[links[link]]
-            for k in range(starts[links[link]], starts[links[link] + 1]):
-                j = columns[k]
-                if after[j] <= first:
-                    columns[end], after[j], end = j, end + 1, end + 1
+        link_starts[s + 1] = link_end
+
+        visited = first_source - (not gradients.private[s])
+        while visited < source_end:
+            source = sources[visited] if visited >= first_source else s
+            if source == s or gradients.private[source]:
+                for link in range(link_starts[source], link_starts[source + 1]):
+                    inner = int64(links[link])
+                    source_end = _add_new(sources, first_source, source_end, after_source, inner)
+            for k in range(starts[source], starts[source + 1] if source < s else 0):
+                end = _add_new(columns, first, end, after, int64(columns[k]))
+            visited += 1
+        _sort(sources, first_source, source_end)
         _sort(columns, first, end)
+        starts[s + 1], gradients.source_starts[s + 1] = end, source_end
+
         for k in range(first, end):
             after[columns[k]], linear_part[k] = k + 1, 0.0
         for k in range(sums.term_starts[s], sums.term_starts[s + 1]):
             linear_part[after[sums.variables[k]] - 1] += sums.coefficients[k]
         for k in range(first_input, input_end):
             if targets[k]:
-                targets[k] = after[inputs[k]] - 1 if inputs[k] < n else -after[inputs[k]]
-        starts[s + 1], gradients.link_starts[s + 1], gradients.linear[s] = end, link_end, linear
+                targets[k] = after[inputs[k]] - 1 if inputs[k] < n else -after_link[inputs[k] - n]
     for k in range(len(targets)):
         if targets[k] < 0:
             targets[k] = end + ~targets[k]
@@ -137,8 +183,11 @@ def interleave(blocks: Ints32, lanes: Ints, widths: Ints, starts: Ints) -> Ints:
 
 
 @kernel
-def hessian_entries(blocks: Blocks, starts: Ints) -> tuple[Ints32, Ints32]:
-    """The row and column in z, below the diagonal, of every output of the Hessian pass."""
+def hessian_entries(blocks: Blocks, starts: Ints, live: Mask, spare: int) -> tuple[Ints32, Ints32]:
+    """The row and column in z, below the diagonal, of every output of the Hessian pass.
+
+    Elements that are not live get the row and column `spare`.
+    """
     rows, columns = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.int32)
     code, inputs = blocks.code, blocks.inputs
     for block in range(len(blocks.shapes)):
@@ -151,6 +200,8 @@ def hessian_entries(blocks: Blocks, starts: Ints) -> tuple[Ints32, Ints32]:
                 for k in range(lanes):
                     rows[at + k] = max(inputs[a + k], inputs[b + k])
                     columns[at + k] = min(inputs[a + k], inputs[b + k])
+                    if not live[blocks.starts[block] + k]:
+                        rows[at + k] = columns[at + k] = spare
     return rows, columns
 
 

@@ -14,15 +14,14 @@ from nlsolve.kernels.nl_tokens import (
     BAD_PIECES,
     BAD_STRING,
     CUT_SHORT,
+    DEFINED,
     FAILURE,
-    FOUR_BYTES,
     INTEGER_BYTES,
     NO_ROOM,
-    NOTHING,
     OPCODE_BYTES,
     ROOM,
     SCRATCH,
-    TWO_BYTES,
+    SIZE,
     UNDEFINED,
     VARIABLES,
     end_line,
@@ -37,14 +36,13 @@ from nlsolve.kernels.operations import (
     FIRST_UNARY,
     FORMULA_LENGTH,
     OPERAND,
-    codes,
     formula_table,
     int64,
 )
 
 UNSET = np.iinfo(np.int32).min  # in place of an expression that has not been read
 
-# AMPL's operators by their codes, as postfix formulas in the operands a, b and c.
+# AMPL's operators by their as postfix formulas in the operands a, b and c.
 # fmt: off
 _UNARY = {
     13: "a floor", 14: "a ceil", 15: "a abs", 16: "a neg", 34: "a 0 ==", 37: "a tanh",
@@ -70,7 +68,7 @@ _LISTS = {
 _MIN, _MAX, _NUMBEROF, _NUMBEROF_STRINGS, _PIECEWISE, _IF_STRING = 11, 12, 60, 61, 64, 65
 _FORALL, _ALLDIFF, _NOT_ALLDIFF = 70, 74, 75
 _CODES = 84
-ADD_PRODUCT, _HINGE = codes(_CODES, _CODES + 2)
+ADD_PRODUCT, _HINGE = range(_CODES, _CODES + 2)
 _OWN = {ADD_PRODUCT: "a b c * +", _HINGE: "0 a b - max"}
 _FORMULAS = formula_table(_UNARY | _BINARY | _TERNARY | _LISTS | _OWN, "a b c 0 1")
 
@@ -89,7 +87,7 @@ def expand(
     """Add a formula to the graph, and return its reference."""
     used = max(state[NODE_COUNT] - state[VARIABLES], state[CONSTANT_COUNT])
     if used + FORMULA_LENGTH > state[ROOM]:
-        fail(state, NO_ROOM, NOTHING)
+        fail(state, NO_ROOM, 0)
         return ZERO
     at, top = formula * FORMULA_LENGTH, SCRATCH - 1
     while _FORMULAS[at] != END:
@@ -111,7 +109,7 @@ def constant(constants: Reals, state: Ints, value: float) -> int:
     if value == 0.0:
         return ZERO
     if state[CONSTANT_COUNT] >= state[ROOM]:
-        fail(state, NO_ROOM, NOTHING)
+        fail(state, NO_ROOM, 0)
         return ZERO
     return add_constant(constants, state, value)
 
@@ -120,7 +118,7 @@ def constant(constants: Reals, state: Ints, value: float) -> int:
 def read_variable(data: Bytes, state: Ints, defined: Ints32) -> int:
     """The reference of a variable, or of a defined variable's expression."""
     n = state[VARIABLES]
-    index = read_below(data, state, n + len(defined), BAD_INDEX)
+    index = read_below(data, state, n + state[DEFINED], BAD_INDEX)
     if state[FAILURE]:
         return ZERO
     if index < n:
@@ -136,16 +134,16 @@ def _read_string(data: Bytes, state: Ints) -> float:
     """Strings are only ever compared, so a 53-bit FNV-1a hash stands for one."""
     length, at = 0, state[AT]
     if state[INTEGER_BYTES]:
-        length = read_below(data, state, len(data), BAD_COUNT)
+        length = read_below(data, state, state[SIZE], BAD_COUNT)
         at = state[AT]
     else:
-        while at < len(data) and 48 <= data[at] <= 57 and length < len(data):
+        while at < state[SIZE] and 48 <= data[at] <= 57 and length < state[SIZE]:
             length, at = 10 * length + (data[at] - 48), at + 1
-        if at < len(data) and data[at] != _COLON:
-            fail(state, BAD_STRING, NOTHING)
+        if at < state[SIZE] and data[at] != _COLON:
+            fail(state, BAD_STRING, 0)
         at += 1
-    if state[FAILURE] or at + length > len(data):
-        fail(state, CUT_SHORT, NOTHING)
+    if state[FAILURE] or at + length > state[SIZE]:
+        fail(state, CUT_SHORT, 0)
         return 0.0
     state[AT] = at + length
     digest = np.uint64(0xCBF29CE484222325)
@@ -164,7 +162,7 @@ def _piecewise(
     for k in range(first, last - 1):
         descends = k > first + 1 and (k - first) & 1 and operands[k] < 0
         if operands[k] >= 0 or (descends and constants[~operands[k]] < constants[~operands[k - 2]]):
-            fail(state, BAD_PIECES, NOTHING)
+            fail(state, BAD_PIECES, 0)
             return ZERO
     total = ZERO
     for k in range(first + 1, last - 1, 2):
@@ -187,7 +185,7 @@ def _fold(
     extreme = code == _MIN or code == _MAX
     skip = 1 if extreme or code == _NUMBEROF or code == _NUMBEROF_STRINGS else 0
     if first + skip > last:
-        fail(state, BAD_COUNT, NOTHING)
+        fail(state, BAD_COUNT, 0)
         return ZERO
     result = operands[first] if extreme else ONE if code == _FORALL or code == _ALLDIFF else ZERO
     for k in range(first + skip, last):
@@ -209,7 +207,7 @@ def _read_operator(data: Bytes, state: Ints) -> tuple[int, int]:
     if _ARITY[code] != _LIST:
         return code, _ARITY[code]
     end_line(data, state)
-    count = read_below(data, state, len(data), BAD_COUNT)
+    count = read_below(data, state, state[SIZE], BAD_COUNT)
     if code == _PIECEWISE and count == 0:
         fail(state, BAD_COUNT, count)
     return code, 2 * count if code == _PIECEWISE else count
@@ -238,8 +236,8 @@ def read_expression(
             code, first, last = stack[top - 1], stack[top], top + stack[top + 1]
             stack[top - 1] = result
             continue
-        if top + 3 > len(stack):
-            fail(state, NO_ROOM, NOTHING)
+        if top + 3 > state[ROOM]:
+            fail(state, NO_ROOM, 0)
             break
         letter = read_letter(data, state)
         takes_string = code == _NUMBEROF_STRINGS or (code == _IF_STRING and top > first)
@@ -247,14 +245,14 @@ def read_expression(
             stack[top], stack[top + 1], stack[top + 2] = code, first, min(last - top - 1, 1 << 30)
             code, count = _read_operator(data, state)
             if code == _IF_STRING and not takes_string:
-                fail(state, BAD_STRING, NOTHING)
+                fail(state, BAD_STRING, 0)
             first, last, top = top + 3, top + 3 + count, top + 2
         elif letter == _VARIABLE:
             stack[top] = read_variable(data, state, defined)
         elif letter == _REAL:
             stack[top] = constant(constants, state, read_real(data, state))
         elif letter == _SHORT or letter == _LONG:
-            value = read_integer(data, state, TWO_BYTES if letter == _SHORT else FOUR_BYTES)
+            value = read_integer(data, state, 2 if letter == _SHORT else 4)
             stack[top] = constant(constants, state, float(value))
         elif letter == _STRING and takes_string:
             stack[top] = constant(constants, state, _read_string(data, state))

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from nlsolve.kernels.arrays import Bytes, Ints, Ints32, Reals
 from nlsolve.kernels.compile import helper, kernel
 from nlsolve.kernels.graph import ZERO
@@ -23,15 +21,16 @@ from nlsolve.kernels.nl_tokens import (
     BAD_FIELD,
     BAD_INDEX,
     BAD_SEGMENT,
+    DEFINED,
     FAILURE,
     IMPORTED,
     INTEGER_BYTES,
     IS_INFINITE,
     LIMIT,
     LOGICAL,
-    NOTHING,
     REPEATED_INDEX,
     REPEATED_SEGMENT,
+    SIZE,
     TOKEN,
     TOO_MANY_SUFFIXES,
     TOO_MANY_TERMS,
@@ -45,10 +44,12 @@ from nlsolve.kernels.nl_tokens import (
     read_real,
 )
 from nlsolve.kernels.operations import int64
+from nlsolve.kernels.primitives import at
 
 INFINITE_BOUND = 1e19
-SUFFIX_FIELDS = 4  # kind, where the name starts and ends, where the entries start in the file
+SUFFIX_FIELDS = 4  # 128 * count + kind; where the name starts and ends, and the entries start
 _C, _O, _V, _J, _G, _S, _F, _L, _X, _D, _R, _B, _K, _UPPER_K, _HASH, _SPACE = b"COVJGSFLxdrbkK# "
+_PLUS = 0  # AMPL's code
 _RANGE, _UPPER, _LOWER, _FREE, _EQUAL, _PAIR = b"012345"
 
 
@@ -80,7 +81,7 @@ class Body(NamedTuple):
 def _read_value(data: Bytes, state: Ints) -> float:
     value = read_real(data, state)
     if math.isinf(value):
-        fail(state, IS_INFINITE, NOTHING)
+        fail(state, IS_INFINITE, 0)
     end_line(data, state)
     return value
 
@@ -106,7 +107,7 @@ def _read_bounds(data: Bytes, state: Ints, lower: Reals, upper: Reals, pairs: In
         kind = read_letter(data, state)
         low, high = -math.inf, math.inf
         if kind == _PAIR and len(pairs):
-            sides = read_below(data, state, int64(4), BAD_FIELD)
+            sides = read_below(data, state, 4, BAD_FIELD)
             variable = read_below(data, state, state[VARIABLES] + 1, BAD_FIELD)
             if variable == 0:
                 fail(state, BAD_FIELD, variable)
@@ -131,7 +132,9 @@ def _read_column_ends(data: Bytes, state: Ints, ends: Ints, cumulative: bool) ->
     if count != len(ends):
         fail(state, BAD_COUNT, count)
     for j in range(count):
-        ends[j] = _read_count(data, state, len(data)) + (0 if cumulative or j == 0 else ends[j - 1])
+        ends[j] = _read_count(data, state, state[SIZE]) + (
+            0 if cumulative or j == 0 else ends[j - 1]
+        )
 
 
 @helper
@@ -153,48 +156,49 @@ def _read_suffix_entries(
 @helper
 def _read_suffix(data: Bytes, state: Ints, body: Body) -> None:
     """Note where a suffix lies. Its values are read if they are asked for."""
-    at = SUFFIX_FIELDS * body.seen[_S]
-    kind = read_below(data, state, int64(128), BAD_FIELD)
+    record = SUFFIX_FIELDS * body.seen[_S]
+    kind = read_below(data, state, 128, BAD_FIELD)
     sizes = (state[VARIABLES], len(body.c_lower), len(body.senses), 1)
     count = read_below(data, state, sizes[kind & 3] + 1, BAD_COUNT)
     first, last = read_name(data, state)
     end_line(data, state)
-    if at == len(body.suffixes):
+    if record == len(body.suffixes):
         fail(state, TOO_MANY_SUFFIXES, body.seen[_S])
         return
-    body.suffixes[at], body.suffixes[at + 1] = 128 * count + kind, first
-    body.suffixes[at + 2], body.suffixes[at + 3] = last, state[AT]
+    body.suffixes[record], body.suffixes[record + 1] = 128 * count + kind, first
+    body.suffixes[record + 2], body.suffixes[record + 3] = last, state[AT]
     _read_suffix_entries(data, state, kind, count, sizes[kind & 3], body.x_start[:0])
 
 
 @helper
 def _read_terms(
-    data: Bytes, state: Ints, variables: Ints32, coefficients: Reals, first: int, listed: Ints
-) -> int:
-    """Read a linear part into the terms from `first` on, and return their count."""
-    count = _read_count(data, state, len(listed))
-    if first + count > len(variables):
-        fail(state, TOO_MANY_TERMS, len(variables))
-        return 0
-    for k in range(first, first + count):
-        variable = read_below(data, state, len(listed), BAD_INDEX)
+    data: Bytes,
+    state: Ints,
+    variables: Ints32,
+    coefficients: Reals,
+    first: int,
+    last: int,
+    listed: Ints,
+) -> None:
+    """Read the terms first:last. `listed` holds 1 + each variable's latest place among them."""
+    for k in range(first, last):
+        variable = read_below(data, state, state[VARIABLES], BAD_INDEX)
         if listed[variable] > first:
             fail(state, REPEATED_INDEX, variable)
         listed[variable] = k + 1
         variables[k], coefficients[k] = variable, _read_value(data, state)
-    return count
 
 
 @helper
 def _read_defined(
     data: Bytes, state: Ints, nodes: Ints32, constants: Reals, defined: Ints32, stack: Ints32
 ) -> None:
-    index = read_below(data, state, state[VARIABLES] + len(defined), BAD_INDEX)
+    index = read_below(data, state, state[VARIABLES] + state[DEFINED], BAD_INDEX)
     place = index - state[VARIABLES]
     if place < 0 or state[FAILURE] or defined[place] != UNSET:
         fail(state, BAD_FIELD if place < 0 else REPEATED_SEGMENT, index)
         return
-    count = read_below(data, state, state[VARIABLES] + len(defined) + 1, BAD_COUNT)
+    count = read_below(data, state, state[VARIABLES] + state[DEFINED] + 1, BAD_COUNT)
     read_integer(data, state, state[INTEGER_BYTES])  # who uses it; the graph will tell
     end_line(data, state)
     total = ZERO
@@ -203,7 +207,7 @@ def _read_defined(
         coefficient = constant(constants, state, _read_value(data, state))
         total = expand(nodes, constants, state, ADD_PRODUCT, total, coefficient, variable)
     rest = read_expression(data, state, nodes, constants, defined, stack)
-    defined[place] = expand(nodes, constants, state, int64(0), total, rest, ZERO)
+    defined[place] = expand(nodes, constants, state, _PLUS, total, rest, ZERO)
 
 
 @helper
@@ -222,9 +226,9 @@ def _read_single(data: Bytes, state: Ints, body: Body, letter: int) -> None:
     elif letter == _F:
         _refuse_function(data, state)
     elif letter == _L:
-        fail(state, LOGICAL, NOTHING)
+        fail(state, LOGICAL, 0)
     elif body.seen[letter]:
-        fail(state, REPEATED_SEGMENT, NOTHING)
+        fail(state, REPEATED_SEGMENT, 0)
     elif letter == _X or letter == _D:
         _read_start(data, state, body.x_start if letter == _X else body.dual_start)
     elif letter == _R:
@@ -238,14 +242,14 @@ def _read_single(data: Bytes, state: Ints, body: Body, letter: int) -> None:
 
 
 @kernel
-def read_segments(data: Bytes, state: Ints, body: Body, stack: Ints32) -> None:
-    """Fill in `body` from the place in `state` to the end of the file, or to the first failure."""
-    nodes, constants, defined, roots = body.nodes, body.constants, body.defined, body.roots
-    first_term, term_count, seen = body.first_term, body.term_count, body.seen
-    variables, coefficients = body.variables, body.coefficients
-    m, terms = len(body.c_lower), int64(0)
-    listed = np.zeros(state[VARIABLES], np.int64)
-    while state[AT] < len(data):
+def read_segments(file: Bytes, places: Ints, body: Body, work: Ints32, listed: Ints) -> None:
+    """Fill in `body` from the state in `places` to the end of the file, or to the first failure."""
+    data, state, stack = at(file, 0), at(places, 0), at(work, 0)
+    nodes, constants, defined = at(body.nodes, 0), at(body.constants, 0), at(body.defined, 0)
+    variables, coefficients = at(body.variables, 0), at(body.coefficients, 0)
+    roots, first_term, term_count = body.roots, body.first_term, body.term_count
+    m, terms = len(body.c_lower), 0
+    while state[AT] < state[SIZE]:
         letter = int64(data[state[AT]])
         if not state[INTEGER_BYTES] and (letter <= _SPACE or letter == _HASH):
             end_line(data, state)
@@ -257,25 +261,31 @@ def read_segments(data: Bytes, state: Ints, body: Body, stack: Ints32) -> None:
             i = offset + read_below(data, state, count, BAD_INDEX)
             linear = letter == _J or letter == _G
             if state[FAILURE] or (first_term[i] >= 0 if linear else roots[i] != UNSET):
-                fail(state, REPEATED_SEGMENT, NOTHING)
+                fail(state, REPEATED_SEGMENT, 0)
             elif linear:
-                first_term[i] = terms
-                term_count[i] = _read_terms(data, state, variables, coefficients, terms, listed)
+                first_term[i], term_count[i] = terms, _read_count(data, state, state[VARIABLES])
                 terms += term_count[i]
+                if terms > len(body.variables):
+                    fail(state, TOO_MANY_TERMS, len(body.variables))
+                    break
+                _read_terms(
+                    data, state, variables, coefficients, first_term[i], terms, at(listed, 0)
+                )
             else:
                 if letter == _O:
-                    body.senses[i - m] = read_below(data, state, int64(2), BAD_FIELD)
+                    body.senses[i - m] = read_below(data, state, 2, BAD_FIELD)
                 end_line(data, state)
                 roots[i] = read_expression(data, state, nodes, constants, defined, stack)
         elif letter == _V:
             _read_defined(data, state, nodes, constants, defined, stack)
         else:
             _read_single(data, state, body, letter)
-        seen[letter] += 1
+        body.seen[letter] += 1
 
 
 @kernel
 def read_suffix_values(data: Bytes, state: Ints, record: Ints, values: Reals) -> None:
     """Fill in the values of a suffix that `read_segments` has checked and recorded."""
     state[AT] = record[3]
-    _read_suffix_entries(data, state, record[0] % 128, record[0] // 128, len(values), values)
+    kind, count = record[0] % 128, record[0] // 128
+    _read_suffix_entries(at(data, 0), at(state, 0), kind, count, len(values), values)

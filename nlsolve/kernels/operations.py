@@ -19,20 +19,13 @@ _BINARY = "+ - * / if unless min max < <= == != and or fmod precision round trun
 _UNARY = "exp log log10 sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh logistic"
 NAMES = f"{_BINARY} {_UNARY} sqrt neg square cube abs sign floor ceil".split()
 
-# Numba compiles a helper afresh for each literal, and each width of integer, that is passed to it.
-int64: Any = np.int64
+int64: Any = np.int64  # Numba would compile a helper afresh for each width of integer passed to it
 
-
-def codes(first: int, end: int) -> list[int]:
-    """Consecutive constants that Numba does not take for literals."""
-    return list(map(int64, range(first, end)))
-
-
-ADD, SUB, MUL, DIV, IF, UNLESS, MIN, MAX, LT, LE, EQ, NE, AND, OR = codes(0, 14)
-FMOD, PRECISION, ROUND, TRUNC, ATAN2, POW = codes(14, 20)
-EXP, LOG, LOG10, SIN, COS, TAN, SINH, COSH, TANH = codes(20, 29)
-ASIN, ACOS, ATAN, ASINH, ACOSH, ATANH, LOGISTIC = codes(29, 36)
-SQRT, NEG, SQUARE, CUBE, ABS, SIGN, FLOOR, CEIL = codes(36, 44)
+ADD, SUB, MUL, DIV, IF, UNLESS, MIN, MAX, LT, LE, EQ, NE, AND, OR = range(14)
+FMOD, PRECISION, ROUND, TRUNC, ATAN2, POW = range(14, 20)
+EXP, LOG, LOG10, SIN, COS, TAN, SINH, COSH, TANH = range(20, 29)
+ASIN, ACOS, ATAN, ASINH, ACOSH, ATANH, LOGISTIC = range(29, 36)
+SQRT, NEG, SQUARE, CUBE, ABS, SIGN, FLOOR, CEIL = range(36, 44)
 FIRST_UNARY = EXP
 
 OPERAND = 64  # in a formula, the code of its first operand

@@ -31,7 +31,6 @@ from nlsolve.kernels.operations import (
     SQUARE,
     SUB,
     UNLESS,
-    codes,
     formula_table,
     int64,
 )
@@ -41,9 +40,9 @@ VALUE, GRADIENT, HESSIAN = 1, 2, 4
 TAG_BITS = 3  # above them: a costly result's place in the memory plus 1, or an output's two inputs
 
 # Further instructions. A load's first operand is a number; OUTPUT adds a register to target b.
-LOAD_INPUT, LOAD_PARAMETER, LOAD_LITERAL, OUTPUT = codes(48, 52)
+LOAD_INPUT, LOAD_PARAMETER, LOAD_LITERAL, OUTPUT = range(48, 52)
 LITERALS = np.array([0.0, 1.0, -1.0, 2.0, 3.0, 6.0, 0.5, math.log10(math.e)])
-_ZERO, _ONE, _MINUS_ONE = codes(0, 3)
+_ZERO, _ONE, _MINUS_ONE = range(3)
 
 # The partial derivatives of v = f(a, b) in postfix form: fa, fb, faa, fab, fbb, or for a single
 # operand fa, faa. Operations that are not listed have slope zero or select an operand.
@@ -105,6 +104,7 @@ class Programs(NamedTuple):
     starts: Ints
     code: Ints32
     differentiable: Ints  # a bit for each input whose partial derivative may be nonzero
+    curved: Ints  # a bit for each input that appears in the Hessian
     hessian_count: Ints
     memory_count: Ints
 
@@ -241,7 +241,7 @@ def _draft(
             draft[4 * i], draft[4 * i + 1] = LOAD_INPUT, i - first_input
         else:
             draft[4 * i], draft[4 * i + 1] = LOAD_PARAMETER, i - first_parameter
-    top = int64(-_JET)
+    top = -_JET
     for k in range(len(tokens) - 1, -1, -1):
         token = int64(tokens[k])
         if token < PARAMETER:
@@ -312,18 +312,20 @@ def write_programs(shapes: Shapes, programs: Programs, first: int) -> int:
         if 4 * (draft[-1] + _JET) > len(code):
             return shape
         count, programs.memory_count[shape] = _keep_needed(draft, latest, jets, width, code)
-        count = _output(code, count, latest[jets[0]], int64(0), int64(VALUE))
-        entry, differentiable, curved = 1 + width, 0, int64(0)
+        count = _output(code, count, latest[jets[0]], 0, VALUE)
+        entry, differentiable, curved, nonzeros = 1 + width, 0, 0, 0
         for i in range(width):
             if jets[1 + i]:
-                count = _output(code, count, latest[jets[1 + i]], i, int64(GRADIENT))
+                count = _output(code, count, latest[jets[1 + i]], i, GRADIENT)
                 differentiable |= 1 << i
             for j in range(i + 1):
                 if jets[entry]:
                     tag = HESSIAN | (i * MAX_INPUTS + j) << TAG_BITS
-                    count = _output(code, count, latest[jets[entry]], curved, tag)
-                    curved += 1
+                    count = _output(code, count, latest[jets[entry]], nonzeros, tag)
+                    curved |= 1 << i | 1 << j
+                    nonzeros += 1
                 entry += 1
-        programs.differentiable[shape], programs.hessian_count[shape] = differentiable, curved
+        programs.differentiable[shape], programs.curved[shape] = differentiable, curved
+        programs.hessian_count[shape] = nonzeros
         programs.starts[shape + 1] = programs.starts[shape] + count
     return len(shapes.input_count)

@@ -13,7 +13,8 @@ import numpy as np
 from nlsolve.kernels.arrays import Bytes, Ints, Ints32, Reals
 from nlsolve.kernels.compile import helper, kernel
 from nlsolve.kernels.graph import Graph
-from nlsolve.kernels.operations import ADD, DIV, FIRST_UNARY, MUL, NEG, SUB, int64
+from nlsolve.kernels.operations import ADD, DIV, FIRST_UNARY, MUL, NEG, SUB
+from nlsolve.kernels.primitives import at
 
 MAX_TOKENS = 64
 MAX_INPUTS = 10
@@ -108,13 +109,13 @@ def find_intermediates(graph: Graph) -> Ints32:
 
 @helper
 def _find_shape(
-    tokens: Bytes, starts: Ints, count: int, end: int, buckets: Ints32, chain: Ints32
+    tokens: Bytes, starts: Ints, count: int, end: int, buckets: Ints32, size: int, chain: Ints32
 ) -> int:
     """The known shape that equals tokens[starts[count]:end]; else `count`, which it becomes."""
     first, digest = starts[count], 0
     for k in range(first, end):
         digest = (digest * 1000003 + tokens[k]) & 0xFFFFFFFFFF
-    bucket = (digest ^ digest >> 20) & (len(buckets) - 1)
+    bucket = (digest ^ digest >> 20) & (size - 1)
     shape = buckets[bucket] - 1
     while shape >= 0:
         k, shift = first, starts[shape] - first
@@ -129,21 +130,22 @@ def _find_shape(
 
 @kernel
 def split(
-    graph: Graph, intermediates: Ints32, places: Ints32, buckets: Ints32,
+    graph: Graph, intermediates: Ints32, places: Ints32, buckets: Ints32, work: Ints32,
     sums: Sums, elements: Elements, shapes: Shapes,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Fill in the last three arguments; return the counts of shapes, inputs and parameters.
 
-    `places` gives each intermediate's place in z plus 1, and 0 for other nodes.
+    `places` gives each intermediate's place in z plus 1, and 0 for other nodes. `buckets` and
+    `work` serve the hash table of shapes.
     """
-    n, nodes, constants = graph.n, graph.nodes, graph.constants
-    variables, coefficients = sums.variables, sums.coefficients
-    inputs, parameters, tokens = elements.inputs, elements.parameters, shapes.tokens
-    room = len(elements.shapes)
-    pending, factors = np.empty(room, np.int32), np.empty(room)
-    chain, walk = np.empty(room, np.int32), np.empty(MAX_TOKENS, np.int32)
+    n, nodes, constants = graph.n, at(graph.nodes, 0), at(graph.constants, 0)
+    variables, coefficients = at(sums.variables, 0), at(sums.coefficients, 0)
+    inputs, parameters = at(elements.inputs, 0), at(elements.parameters, 0)
+    tokens, starts, chain = at(shapes.tokens, 0), at(shapes.starts, 0), at(work, 0)
+    pending, factors = np.empty(len(work), np.int32), np.empty(len(work))
+    walk = np.empty(MAX_TOKENS, np.int32)
     levels = np.zeros(len(sums.constants), np.int32)
-    term = element = shape_count = input_end = parameter_end = int64(0)
+    term = element = shape_count = input_end = parameter_end = 0
     for s in range(len(sums.constants)):
         function = s - len(intermediates)
         own = intermediates[s] if function < 0 else -1
@@ -182,7 +184,7 @@ def split(
 
             # An element: write down its shape, with its inputs numbered as they appear.
             first_input, first_parameter, level = input_end, parameter_end, 0
-            walk[0], depth, end = node, 1, shapes.starts[shape_count]
+            walk[0], depth, end = node, 1, starts[shape_count]
             while depth:
                 depth -= 1
                 part = walk[depth]
@@ -204,7 +206,9 @@ def split(
                     walk[depth] = nodes[3 * part + 1]
                     depth += 1
                 end += 1
-            shape = _find_shape(tokens, shapes.starts, shape_count, end, buckets, chain)
+            shape = _find_shape(
+                tokens, starts, shape_count, end, at(buckets, 0), len(buckets), chain
+            )
             shapes.input_count[shape] = input_end - first_input
             shapes.parameter_count[shape] = parameter_end - first_parameter
             shape_count = max(shape_count, shape + 1)

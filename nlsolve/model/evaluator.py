@@ -9,7 +9,8 @@ from nlsolve.kernels.arrays import Ints, Ints32, Mask, Reals
 from nlsolve.kernels.graph import Graph
 from nlsolve.kernels.programs import GRADIENT, HESSIAN, VALUE
 from nlsolve.linalg.sparse import Pattern
-from nlsolve.model.plan import HessianPlan, make_hessian_plan, make_plan
+from nlsolve.model.hessian import HessianAssembly
+from nlsolve.model.plan import make_plan
 from nlsolve.model.problem import Fault
 
 
@@ -23,7 +24,7 @@ class Evaluator:
         self._plan = plan = make_plan(graph)
         self._first_row = plan.n + plan.intermediates
         self._z = np.zeros(plan.n + len(plan.constants))
-        self._partials = np.zeros(0)
+        self._partials = np.empty(len(plan.gradients.columns) + len(plan.gradients.links))
         self._done = 0  # the passes that have run at z
         starts = plan.gradients.starts[plan.intermediates : -1]
         self._jacobian = slice(int(starts[0]), int(starts[-1]))
@@ -35,7 +36,7 @@ class Evaluator:
 
     @property
     def hessian_pattern(self) -> Pattern:
-        return self._hessian_plan.pattern
+        return self._assembly.pattern
 
     def values(self, x: Reals) -> tuple[float, Reals]:
         self._move_to(x)
@@ -48,17 +49,15 @@ class Evaluator:
 
     def hessian(self, x: Reals, objective_weight: float, row_weights: Reals) -> Reals:
         self._move_to(x)
-        plan, second = self._plan, self._hessian_plan
+        plan, assembly = self._plan, self._assembly
         partials = self._differentiate() if plan.intermediates else self._partials
         weights = np.zeros(len(self._z))
         weights[self._first_row : -1], weights[-1] = row_weights, objective_weight
         chain.spread_weights(plan.gradients, self._z, partials, weights)
-        w = np.zeros(second.size)
-        self._run(HESSIAN, weights, second.target_starts, second.targets, w)
-        if second.coupling is None:
-            return w
-        starts, columns, _ = second.pattern
-        return chain.product_values(plan.gradients, second.coupling, partials, w, starts, columns)
+        w = np.zeros(assembly.size)
+        self._run(HESSIAN, weights, assembly.target_starts, assembly.targets, w)
+        self._done |= HESSIAN
+        return assembly.values(partials, w)
 
     def fault(self, x: Reals) -> Fault | None:
         from nlsolve.model.faults import find_fault
@@ -67,8 +66,8 @@ class Evaluator:
         return find_fault(self._plan, self._z, self._differentiate())
 
     @cached_property
-    def _hessian_plan(self) -> HessianPlan:
-        return make_hessian_plan(self._plan)
+    def _assembly(self) -> HessianAssembly:
+        return HessianAssembly(self._plan)
 
     def _move_to(self, x: Reals) -> None:
         plan, z = self._plan, self._z
@@ -80,25 +79,19 @@ class Evaluator:
         z[: plan.n] = x
         chain.start_sums(plan.gradients, plan.constants, z)
         self._run(VALUE, z, plan.blocks.starts, plan.blocks.owners, z)
+        self._done = VALUE
 
     def _differentiate(self) -> Reals:
         plan, gradients = self._plan, self._plan.gradients
         if not self._done & GRADIENT:
-            size = len(gradients.columns)
-            if not len(self._partials):
-                self._partials = np.empty(size + len(gradients.links))
-            partials, done = self._partials, self._done
+            size, partials = len(gradients.columns), self._partials
             partials[:size], partials[size:] = gradients.linear_part, 0.0
-            starts, targets = plan.blocks.input_starts, plan.gradient_targets
-            interpreter.run(
-                plan.blocks, GRADIENT, done, self._z, self._z, starts, targets, partials
-            )
+            self._run(GRADIENT, self._z, plan.blocks.input_starts, plan.gradient_targets, partials)
             chain.follow_links(gradients, self._z, partials)
-            self._done |= GRADIENT  # only now, in case of an interrupt
+            self._done |= GRADIENT
         return self._partials
 
     def _run(self, current: int, weights: Reals, starts: Ints, targets: Ints32, out: Reals) -> None:
         interpreter.run(
             self._plan.blocks, current, self._done, self._z, weights, starts, targets, out
         )
-        self._done |= current

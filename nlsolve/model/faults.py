@@ -63,16 +63,14 @@ class _Search:
         self.failed = self.failed[order]
         gradients = plan.gradients
         self.slopes = partials[len(gradients.columns) :]
-        self.spoiled = ~np.isfinite(z)
-        if current == GRADIENT:
+        self.spoiled = ~np.isfinite(z) if current == VALUE else np.diff(self.failed_starts) > 0
+        if current != VALUE and self.spoiled.any():
+            for place in (plan.n + np.flatnonzero(np.diff(gradients.link_starts))).tolist():
+                self.spoiled[place] |= self._spoiled_link(place) is not None
+        if current == GRADIENT:  # for the functions, the results themselves have the last word
             entries = np.flatnonzero(~np.isfinite(partials[: len(gradients.columns)]))
-            self.spoiled[:] = False
+            self.spoiled[plan.n + plan.intermediates :] = False
             self.spoiled[plan.n + np.searchsorted(gradients.starts, entries, "right") - 1] = True
-        elif current == HESSIAN:
-            self.spoiled = np.diff(self.failed_starts) > 0
-            if self.spoiled.any():
-                for place in (plan.n + np.flatnonzero(np.diff(gradients.link_starts))).tolist():
-                    self.spoiled[place] |= self._spoiled_link(place) is not None
 
     def cause(self, place: int) -> str:
         cause: str | int | None = place

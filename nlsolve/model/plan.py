@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.errors import InputError
-from nlsolve.kernels import chain, layout, splitting
+from nlsolve.kernels import layout, splitting
 from nlsolve.kernels.arrays import Ints, Ints32, Reals
-from nlsolve.kernels.chain import Coupling
 from nlsolve.kernels.graph import Graph
 from nlsolve.kernels.interpreter import Blocks
 from nlsolve.kernels.layout import Gradients
 from nlsolve.kernels.programs import Programs, write_programs
 from nlsolve.kernels.splitting import Elements, Shapes, Sums
-from nlsolve.linalg.sparse import Pattern
 
 MAX_ENTRIES = 1 << 28  # of the Hessian, and of all gradients together
 
@@ -31,14 +29,6 @@ class Plan(NamedTuple):
     gradient_targets: Ints32
 
 
-class HessianPlan(NamedTuple):
-    target_starts: Ints
-    targets: Ints32
-    size: int  # of W, the elements' Hessian in z
-    coupling: Coupling | None  # None if W is the Hessian
-    pattern: Pattern
-
-
 def make_plan(graph: Graph) -> Plan:
     """The graph's last function is the objective, and the others are the rows."""
     sums, elements, shapes = _split(graph)
@@ -51,21 +41,8 @@ def make_plan(graph: Graph) -> Plan:
     )
 
 
-def make_hessian_plan(plan: Plan) -> HessianPlan:
-    n, blocks = plan.n, plan.blocks
-    size = n + plan.intermediates
-    target_starts = _starts(plan.programs.hessian_count[blocks.shapes] * blocks.lanes)
-    targets, columns = layout.hessian_entries(blocks, target_starts)
-    w = Pattern(*layout.merge_entries(targets, *layout.bucket(columns, size)), size)
-    if w.starts[n] == len(w.columns):
-        pattern = Pattern(w.starts[: n + 1], w.columns, n)
-        return HessianPlan(target_starts, targets, len(w.columns), None, pattern)
-    coupling = _coupling(plan, w)
-    pattern = _product_pattern(plan, coupling)
-    return HessianPlan(target_starts, targets, len(w.columns), coupling, pattern)
-
-
-def _starts(counts: Ints) -> Ints:
+def starts_of(counts: Ints) -> Ints:
+    """Where each of consecutive runs starts, and where the last ends."""
     starts = np.zeros(len(counts) + 1, np.int64)
     counts.cumsum(out=starts[1:])
     return starts
@@ -89,7 +66,7 @@ def _split(graph: Graph) -> tuple[Sums, Elements, Shapes]:
     shapes = Shapes(starts, np.empty(nodes + leaves, np.uint8), widths, lengths)
     buckets = np.zeros(1 << (nodes // 16).bit_length(), np.int32)
     used, input_count, parameter_count = splitting.split(
-        graph, intermediates, places, buckets, sums, elements, shapes
+        graph, intermediates, places, buckets, np.empty(leaves, np.int32), sums, elements, shapes
     )
     size = element_starts[-1]
     return (
@@ -108,7 +85,7 @@ def _split(graph: Graph) -> tuple[Sums, Elements, Shapes]:
 def _programs(shapes: Shapes) -> Programs:
     count = len(shapes.input_count)
     code = np.empty(32 * len(shapes.tokens) + 4096, np.int32)
-    programs = Programs(np.zeros(count + 1, np.int64), code, *np.empty((3, count), np.int64))
+    programs = Programs(np.zeros(count + 1, np.int64), code, *np.empty((4, count), np.int64))
     written = 0
     while (written := write_programs(shapes, programs, written)) < count:
         programs = programs._replace(code=np.resize(programs.code, 2 * len(programs.code)))
@@ -119,23 +96,24 @@ def _gradients(
     n: int, sums: Sums, elements: Elements, shapes: Shapes, programs: Programs
 ) -> tuple[Gradients, Ints32]:
     count, inputs = len(sums.constants), len(elements.inputs)
-    starts, link_starts = np.zeros((2, count + 1), np.int64)
-    linear, selects = np.zeros((2, count), np.bool_)
-    links, targets = np.empty(inputs, np.int32), np.empty(inputs, np.int32)
+    starts, link_starts, source_starts = np.zeros((3, count + 1), np.int64)
+    links, sources, targets = (np.empty(inputs, np.int32) for _ in range(3))
+    flags = np.zeros((3, count), np.bool_)
     room = 2 * (int(sums.term_starts[-1]) + inputs + n)
     while True:  # how much intermediates hand on is not known beforehand
         columns, values = np.empty(room, np.int32), np.empty(room)
-        gradients = Gradients(starts, columns, values, link_starts, links, linear, selects)
-        if layout.lay_out_gradients(
-            n, sums, elements, shapes, programs.differentiable, gradients, targets
-        ):
-            size, links = starts[-1], links[: link_starts[-1]]
-            return gradients._replace(
-                columns=columns[:size], linear_part=values[:size], links=links
-            ), targets
+        gradients = Gradients(
+            starts, columns, values, link_starts, links, source_starts, sources, *flags
+        )
+        layout.classify_sums(n, sums, elements, shapes, programs, gradients)
+        widths, differentiable = shapes.input_count, programs.differentiable
+        if layout.lay_out_gradients(n, sums, elements, widths, differentiable, gradients, targets):
+            break
         if room >= MAX_ENTRIES:
             raise InputError(f"the first derivatives have more than {MAX_ENTRIES:,} nonzeros")
         room = min(8 * room, MAX_ENTRIES)
+    columns, values, links = columns[: starts[-1]], values[: starts[-1]], links[: link_starts[-1]]
+    return gradients._replace(columns=columns, linear_part=values, links=links), targets
 
 
 def _blocks(
@@ -149,13 +127,13 @@ def _blocks(
     kinds, lanes = elements.shapes[leaders[order]].astype(np.int64), lanes[order]
 
     def interleaved(widths: Ints) -> tuple[Ints, Ints]:
-        starts = _starts(widths * lanes)
+        starts = starts_of(widths * lanes)
         return starts, layout.interleave(members, lanes, widths, starts)
 
     starts, by_element = interleaved(np.ones_like(lanes))
     input_starts, by_input = interleaved(shapes.input_count[kinds])
     parameter_starts, by_parameter = interleaved(shapes.parameter_count[kinds])
-    memory_starts = _starts(programs.memory_count[kinds] * lanes)
+    memory_starts = starts_of(programs.memory_count[kinds] * lanes)
     registers = ((programs.starts[kinds + 1] - programs.starts[kinds]) * lanes).max(initial=0)
     blocks = Blocks(
         kinds, lanes, starts, input_starts, parameter_starts, memory_starts,
@@ -164,26 +142,3 @@ def _blocks(
         np.empty(memory_starts[-1]), np.empty(registers), programs.starts, programs.code,
     )  # fmt: skip
     return blocks, targets[by_input]
-
-
-def _coupling(plan: Plan, w: Pattern) -> Coupling:
-    starts = plan.gradients.starts[: plan.intermediates + 1]
-    user_starts, user_places = layout.bucket(plan.gradients.columns[: starts[-1]], plan.n)
-    users = np.arange(plan.n, w.width, dtype=np.int32).repeat(np.diff(starts))[user_places]
-    rows = w.rows()
-    mirrored = np.flatnonzero(rows != w.columns)
-    both_rows = np.concatenate((rows, w.columns[mirrored]), dtype=np.int32)
-    both_columns = np.concatenate((w.columns, rows[mirrored]), dtype=np.int32)
-    places = np.concatenate((np.arange(len(rows)), mirrored), dtype=np.int32)
-    row_starts, order = layout.bucket(both_rows, w.width)
-    return Coupling(user_starts, users, user_places, row_starts, both_columns[order], places[order])
-
-
-def _product_pattern(plan: Plan, coupling: Coupling) -> Pattern:
-    counts = np.zeros(plan.n, np.int64)
-    if not chain.product_pattern(plan.gradients, coupling, counts, counts[:0], MAX_ENTRIES):
-        raise InputError(f"the Hessian has more than {MAX_ENTRIES:,} nonzeros")
-    starts = _starts(counts)
-    columns = np.empty(starts[-1], np.int64)
-    chain.product_pattern(plan.gradients, coupling, starts[:-1].copy(), columns, MAX_ENTRIES)
-    return Pattern(starts, columns, plan.n)
