@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nlsolve.linalg import ordering
+from nlsolve.linalg import kkt, ordering
 from nlsolve.linalg.kkt import Inertia, KktSystem
 from nlsolve.linalg.sparse import Pattern
 
@@ -218,3 +218,33 @@ def test_arrays_of_the_wrong_length_are_refused():
     case.factor()
     with pytest.raises(ValueError, match="expected 4 values"):
         case.system.solve(np.ones(3))
+
+
+def nearly_active_bounds(curvature, dual):
+    """The rows are eliminated first, with tiny pivots whose updates swamp H."""
+    rng = np.random.default_rng(4)
+    hessian = curvature * (np.eye(60) + 0.01 * symmetric(rng, 60, 1.0))
+    return Case(hessian, np.kron(np.eye(30), [[1.0, 0.7]]), dual=dual)
+
+
+def test_failed_refinement_tightens_the_threshold_for_good(monkeypatch):
+    monkeypatch.setattr(kkt, "THRESHOLDS", (1e-30, 1e-2))
+    monkeypatch.setattr(kkt, "REFINED", np.finfo(float).max)  # as if it made no progress
+    case = nearly_active_bounds(1.0, 1e-12)
+    for factorizations in (2, 3):
+        assert case.factor() == (60, 30, 0)
+        case.assert_solves()
+        assert case.system.factorizations == factorizations
+
+
+def test_growth_does_not_pass_for_singularity():
+    case = nearly_active_bounds(1e-8, 5e-8)
+    assert case.factor() == (60, 30, 0)
+    assert case.system.factorizations > 1
+    case.assert_solves()
+
+
+def test_duplicate_inequalities_are_regular_however_active():
+    case = Case(np.eye(3), [[1.0, 2.0, 3.0], [1.0, 2.0, 3.0]], dual=1e-20)
+    assert case.factor() == (3, 2, 0)
+    case.assert_solves()

@@ -32,6 +32,9 @@ PANEL = 48
 GOOD = 0.01
 """A pivot of this quality (one over its largest multiplier) is taken without looking further."""
 
+FAIR = 1e-3
+"""A worse pivot is taken only if delaying it would cost much."""
+
 NOISE = 1e-14
 """What is this small beside the terms that it was summed from is rounding error."""
 
@@ -225,22 +228,29 @@ def _eliminate_two(front: Front, k: int, start: int) -> tuple[float, float, floa
 
 @helper
 def factor_front(
-    front: Front, inverse: tuple[Reals, Reals, Ints32], threshold: float, may_delay: bool
+    front: Front,
+    inverse: tuple[Reals, Reals, Ints32],
+    threshold: float,
+    spare: int,
+    may_delay: bool,
 ) -> tuple[int, int, int]:
     """Eliminate what can be. Returns how many pivots there were, and how many negative and zero.
 
-    `inverse` holds the last three fields of the Factors. Without `may_delay`, nodes for which
-    there is no pivot count as zero.
+    `inverse` holds the last three fields of the Factors. Pivots down to `threshold` are taken if
+    more than `spare` nodes lack a fair one. Without `may_delay`, those still left count as zero.
     """
     diagonal, coupling, partners = inverse
     k = start = negative = zero = 0
     untried, swept_from = front.summed, 0  # rejected nodes wait behind the untried ones
+    demand = max(threshold, FAIR)
     while k < front.summed:
         if k >= untried and k > swept_from:
             untried, swept_from = front.summed, k
-        if k >= untried and may_delay:
+        elif k >= untried and front.summed - k > spare and demand > threshold:
+            untried, demand = front.summed, threshold
+        elif k >= untried and may_delay:
             break
-        choice = _choose(front, k, start, threshold)
+        choice = _choose(front, k, start, demand)
         if choice == NONE and k < untried:
             untried -= 1
             _swap(front, k, untried, k - start)

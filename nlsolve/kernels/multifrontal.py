@@ -85,6 +85,23 @@ def _planned_size(node_starts: Ints, border_starts: Ints, s: int) -> int:
     return node_starts[s + 1] - node_starts[s] + border_starts[s + 1] - border_starts[s]
 
 
+@helper
+def _pivoting_terms(
+    threshold: float, size: int, planned: int, waiting: int
+) -> tuple[float, int, bool]:
+    """The last arguments of `factor_front`, from the planned size of the parent and its queue.
+
+    Delayed columns that outnumber the parent's rows are dependent but for their own small diagonal,
+    so delaying more would only make a huge front. First any pivot is taken that is not zero; if
+    zeros alone then fill the parent again, the matrix is singular.
+    """
+    if planned == 0:
+        return threshold, 0, False
+    crowd = planned + CROWD
+    least = threshold if waiting <= crowd else 1e-100
+    return least, 2 + planned // 8 - waiting, waiting <= 2 * crowd + size
+
+
 @kernel
 def factorize(
     tree: Tree, matrix: Matrix, factors: Factors, work: Workspace, threshold: float, limit: int
@@ -157,14 +174,10 @@ def factorize(
             top -= left * (left + 1) // 2
             _extend_add(front, at(stack, top), child_places, left, delayed)
 
-        # Delayed columns that outnumber the parent's rows are dependent but for their own small
-        # diagonal, so delaying more would only make a huge front. First take any pivot that is
-        # not zero; if zeros alone then fill the parent again, the matrix is singular.
         parent = parents[s]
-        crowd = _planned_size(node_starts, border_starts, parent) + CROWD if parent < count else 0
-        demand = threshold if waiting[parent] <= crowd else 1e-100
-        may_delay = parent < count and waiting[parent] <= 2 * crowd + size
-        done, negatives, zeros = factor_front(front, inverse, demand, may_delay)
+        planned = _planned_size(node_starts, border_starts, parent) if parent < count else 0
+        least, spare, may_delay = _pivoting_terms(threshold, size, planned, waiting[parent])
+        done, negatives, zeros = factor_front(front, inverse, least, spare, may_delay)
         negative, zero = negative + negatives, zero + zeros
         if negative > limit:
             return GAVE_UP, negative, zero

@@ -21,7 +21,7 @@ GATHER_FROM = 40
 
 MOST_REFINEMENTS = 10
 
-FLOOR = 1e-6
+FLOOR = 1e-4
 """A row whose terms are below this share of the solution's norm is measured against that."""
 
 

@@ -14,7 +14,10 @@ from nlsolve.linalg.sparse import Pattern
 THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2)
 """Pivot thresholds. The next is used, from then on, whenever refinement fails."""
 
-REFINED = 1e-10
+TRUSTED = 1e-4
+"""Under a lower threshold, a matrix may seem singular only because its entries grew."""
+
+REFINED = 1e-9
 """The error at which refinement stops."""
 
 FAILED = 1e-8
@@ -98,7 +101,8 @@ class KktSystem:
         return can_tighten and self.inertia.zero == 0 and bool(np.isfinite(rhs).all())
 
     def _factor(self, ldl: Ldl, most_negative: int) -> None:
-        negative, zero = ldl.factor(THRESHOLDS[self._strictness], most_negative)
+        threshold = THRESHOLDS[self._strictness]
+        negative, zero = ldl.factor(threshold, most_negative)
         self._complete = negative <= most_negative
         if zero > 0 and self._complete:
             # A dual diagonal that was lost in rounding still makes dependent rows regular.
@@ -106,6 +110,10 @@ class KktSystem:
             negative, zero = negative + restored, zero - restored
         self.inertia = Inertia(self._n + self._m - negative - zero, negative, zero)
         self.factorizations += 1
+        deficient = self._complete and (zero > 0 or negative < self._m)
+        if deficient and threshold < TRUSTED and ldl.growth() > 10 / TRUSTED:
+            self._strictness += 1
+            self._factor(ldl, most_negative)
 
     def _analyse(self, jacobian_values: Reals) -> Ldl:
         """This waits for the first values, which tell which variable suits which equality."""

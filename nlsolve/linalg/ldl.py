@@ -67,6 +67,10 @@ class Ldl:
         self.factors.inverse_diagonal[pair] = self.factors.inverse_coupling[pair] = 0.0
         return negative, len(set(pair))
 
+    def growth(self) -> float:
+        """The largest term that a front has added to the diagonal of a later one."""
+        return float(self._work.terms.max())
+
     def make_negative(self, first_row: int) -> int:
         """Give a tiny negative pivot to each row, from `first_row` on, that had a zero one although
         its diagonal entry is negative. Returns their number."""

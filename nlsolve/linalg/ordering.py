@@ -14,7 +14,7 @@ UNPAIRED_COST_PER_ENTRY = 300.0
 DISSECTION_COST_PER_ENTRY = 400.0
 DISSECTION_COST = 1e7
 
-UNPAIRED_RISK = 2.0
+UNPAIRED_RISK = 1.6
 """Without pairs, delays that depend on the values can multiply the predicted cost."""
 
 
