@@ -55,8 +55,11 @@ def _assert_close(ours, theirs, what, noise=0.0):
         assert excess.max() <= 1e-11 * max(1, abs(theirs).max()) + noise, what
 
 
-def agrees_with_oracle(path):
-    """Assert that all results agree at the start; False if the oracle cannot evaluate them."""
+def agrees_with_oracle(path, tight=True):
+    """Assert that all results agree at the start; False if the oracle cannot evaluate them.
+
+    With `tight`, the Hessian's pattern must also be no larger than the oracle's.
+    """
     answer = _ask(path)
     if answer is None:
         return False
@@ -92,5 +95,5 @@ def agrees_with_oracle(path):
         noise = abs(functions.hessian(x * (1 + 1e-15), 1.0, y) - hessian).max(initial=0)
         noise = noise if noise < 1e-4 * abs(hessian).max(initial=0) else 0.0
         _assert_close((functions.hessian_pattern, hessian), expected, f"Hessian of {path}", noise)
-        assert len(hessian) <= expected.nnz, f"Hessian pattern of {path}"
+        assert len(hessian) <= expected.nnz or not tight, f"Hessian pattern of {path}"
     return True
