@@ -135,14 +135,16 @@ def test_large_dense_front(diagonal):
 
 
 def test_delayed_pivots_outgrow_the_planned_storage():
-    rng = np.random.default_rng(2)
-    half = full_rank(rng, 400, 400, 0.006)
-    case = Case(
-        sp.block_array([[None, sp.csr_array(half.T)], [sp.csr_array(half), None]]),
-        np.zeros((0, 800)),
-    )
-    assert case.factor() == (400, 400, 0)
+    """Nothing warns the analysis that the diagonal is zero, and that the chain will be delayed."""
+    n = 600
+    chain = 1e-12 * laplacian(n, 1)
+    coupling = sp.csr_array(np.random.default_rng(2).normal(size=(n, 4)))
+    case = Case(sp.block_array([[chain, coupling], [coupling.T, None]]), np.zeros((0, n + 4)))
+    assert case.factor() == (n, 4, 0)
     case.assert_solves()
+    ldl = case.system._ldl
+    planned = np.diff(ldl.tree.node_starts) + np.diff(ldl.tree.border_starts)
+    assert ldl.factors.sizes.max() > 4 * planned.max()
 
 
 @pytest.mark.parametrize("dissection_cost", [-np.inf, np.inf])
@@ -204,6 +206,18 @@ def test_values_that_are_not_finite_count_as_singular(which, bad):
     assert case.factor() == (3, 1, 0)
     assert np.isfinite(case.system.solve(np.full(4, bad))).all()
     assert (case.system.error, case.system.factorizations) == (np.inf, 1)
+
+
+@given(seeds, st.integers(1, 40), st.integers(0, 40))
+def test_extreme_values_end_with_a_finite_solution(seed, n, m):
+    rng = np.random.default_rng(seed)
+    case = Case(symmetric(rng, n, 0.2), sparse(rng, m, n, 0.2), 1.0, rng.integers(2, size=m))
+    for values in case.values:
+        values *= 10.0 ** rng.choice([-320, -160, 0, 160, 307], len(values))
+    inertia = case.factor()
+    assert sum(inertia) == n + m
+    assert min(inertia) >= 0
+    assert np.isfinite(case.system.solve(np.ones(n + m))).all()
 
 
 def test_giving_up_early_still_allows_a_solve():

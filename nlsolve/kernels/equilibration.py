@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.kernels.arrays import Ints, Ints32, Reals
-from nlsolve.kernels.compile import helper, kernel
+from nlsolve.kernels.compile import helper, kernel, reordering_helper
 from nlsolve.kernels.factors import Matrix
 from nlsolve.kernels.primitives import at
 
@@ -20,12 +20,12 @@ class Block(NamedTuple):
     slots: Ints32
 
 
-@helper
+@reordering_helper
 def _all_finite(values: Reals) -> bool:
-    finite = True
+    total = 0.0
     for i in range(len(values)):
-        finite &= abs(values[i]) < np.inf
-    return finite
+        total += 0.0 * values[i]
+    return total == 0.0
 
 
 @helper

@@ -8,8 +8,10 @@ from nlsolve.kernels.factors import Factors, Matrix
 from nlsolve.kernels.primitives import (
     LANES,
     at,
+    largest_lane,
     load,
     minus_product,
+    raised,
     rolled,
     splat,
     store,
@@ -155,8 +157,11 @@ def _substitute(factors: Factors, b: Reals, x: Reals) -> None:
 
 @helper
 def _norm(x: Reals) -> float:
-    norm = 0.0
-    for i in range(len(x)):
+    lanes, whole = splat(0.0), len(x) & -LANES
+    for i in range(0, whole, LANES):
+        lanes = raised(lanes, load(x, i))
+    norm = largest_lane(lanes)
+    for i in range(whole, len(x)):
         norm = max(norm, abs(x[i]))
     return norm
 
