@@ -10,6 +10,7 @@ from nlsolve import driver
 from nlsolve.ampl.nl import read_nl
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Reals
+from nlsolve.limits import Limits
 from nlsolve.linalg.sparse import Pattern
 from nlsolve.model import problem as stated
 from nlsolve.options import make_options
@@ -95,7 +96,7 @@ class Problem:
             raise InputError("option objno belongs to read(), which chooses the objective")
         checked = make_options({"outlev": 0} | options)
         log = Log(sys.stdout, checked)
-        result = driver.run(self._current(), checked, driver.Limits(checked), log)
+        result = driver.run(self._current(), checked, Limits(checked), log)
         log.line(f"\n{result.message}", level=1)
         return result
 

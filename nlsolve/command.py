@@ -25,12 +25,13 @@ def execute(command: "Command") -> int:
     from nlsolve import driver
     from nlsolve.ampl.nl import read_nl
     from nlsolve.ampl.sol import write_sol
+    from nlsolve.limits import Limits
     from nlsolve.report.log import Log
     from nlsolve.report.summary import dual_table, variable_table
 
     gc.freeze()
     gc.enable()
-    limits = driver.Limits(options, interrupted)
+    limits = Limits(options, interrupted)
     log = Log(sys.stdout, options)
     problem, header = read_nl(command.model, options.objno)
     if command.echo and settings:
@@ -45,6 +46,8 @@ def execute(command: "Command") -> int:
             print(f"nlsolve: cannot write {command.answer}: {error.strerror}", file=sys.stderr)
             return 2
     if command.from_ampl:
+        if result.status >= 100:  # the client may not show the message, and the log should explain
+            log.line(f"\n{result.message}", level=1)
         return 0
     wants_summary = options.outlev > 0 and not options.wantsol & 8
     if wants_summary:

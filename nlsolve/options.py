@@ -8,7 +8,7 @@ from typing import Any
 
 from nlsolve.errors import InputError
 
-METHODS = ("ipm", "penalty_ipm", "steered_sqp", "robust_sqp", "linf_sqp", "exact_penalty")
+METHODS = ("auto", "ipm", "penalty_ipm", "steered_sqp", "robust_sqp", "linf_sqp", "exact_penalty")
 
 
 def _option(default: Any, text: str, *, low: float = 0, high: float = math.inf, **more: Any) -> Any:

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 from nlsolve.kernels.arrays import Reals
+
+if TYPE_CHECKING:
+    from nlsolve.model.conflict import Conflict
 
 
 class Status(IntEnum):
@@ -39,6 +43,7 @@ class Result:
     upper_duals: Reals = field(repr=False)
     violation: float
     stationarity: float
+    conflicts: "tuple[Conflict, ...]" = field(repr=False)
     iterations: int
     evaluations: int
     seconds: float

@@ -2,14 +2,23 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Problem
-from nlsolve.model.residuals import LEAST_VIOLATION, Residuals, removable_violation, residuals
+from nlsolve.model.residuals import (
+    LEAST_VIOLATION,
+    UNBOUNDED_OBJECTIVE,
+    Residuals,
+    removable_violation,
+    residuals,
+)
 from nlsolve.options import Options
 from nlsolve.result import Status
 
-UNBOUNDED_OBJECTIVE = 1e20
+DIVERGED_MULTIPLIERS = 1e7
+"""The ratio of the multipliers' terms to the gradient at which they mean nothing."""
 
 
 class Candidate(NamedTuple):
@@ -27,7 +36,11 @@ class Candidate(NamedTuple):
 class Judge:
     """Watches the candidates of a run, says when one settles it, and keeps the best."""
 
-    def __init__(self, problem: Problem, options: Options, first: Candidate) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, first: Candidate, feasibility_only: bool = False
+    ) -> None:
+        self._feasibility_only = feasibility_only
+        self._nearly_solved: Candidate | None = None
         self._problem, self._options = problem, options
         self._acceptable_tol = max(options.acceptable_tol, options.tol)
         self._acceptable_run = 0
@@ -36,6 +49,10 @@ class Judge:
     def watch(self, candidate: Candidate) -> Status | None:
         """Record a candidate; return a status if the run should end, with `best` as its answer."""
         self.last = candidate
+        if candidate.residuals.error > 1e-4:
+            self._nearly_solved = None
+        elif self._nearly_solved is None:
+            self._nearly_solved = candidate
         if self._is_optimal(candidate, self._options.tol):
             self.best = candidate
             return Status.OPTIMAL
@@ -49,8 +66,15 @@ class Judge:
             return Status.ACCEPTABLE
         return None
 
-    def after_stall(self) -> Status:
-        """The verdict when the method can do no more."""
+    def conclude(self, status: Status | None) -> Status:
+        """The verdict on `best`, given what stopped the method: None if it could do no more."""
+        if status is None:
+            status = self._after_stall()
+        if status in (Status.OPTIMAL, Status.ACCEPTABLE) and self._multipliers_diverge():
+            return Status.FRITZ_JOHN
+        return status
+
+    def _after_stall(self) -> Status:
         if self._is_optimal(self.best, self._acceptable_tol):
             return Status.ACCEPTABLE
         if not self.is_feasible(self.best) and self._is_least_violation(self.last):
@@ -66,13 +90,27 @@ class Judge:
         )
 
     def _is_optimal(self, candidate: Candidate, tolerance: float) -> bool:
-        return candidate.residuals.error <= tolerance and self.is_feasible(candidate)
+        return (
+            self._feasibility_only or candidate.residuals.error <= tolerance
+        ) and self.is_feasible(candidate)
 
     def _lingers(self, candidate: Candidate) -> bool:
         """Whether a candidate is acceptable, or differs from an acceptable best only by noise."""
         tolerance, best = self._acceptable_tol, self.best.point.f
         same_objective = abs(candidate.point.f - best) <= tolerance * max(1.0, abs(best))
         return self._is_optimal(self.best if same_objective else candidate, tolerance)
+
+    def _multipliers_diverge(self) -> bool:
+        """Whether they dwarf the gradient, or were large and still growing as x came to rest."""
+        point, y, _ = self.best
+        pattern = self._problem.functions.jacobian_pattern
+        slopes = pattern.largest_terms(point.jacobian, np.ones(len(point.x)))
+        gradient = np.abs(point.gradient).max(initial=1.0)
+        size = np.abs(y).max(initial=0.0)
+        if np.abs(y * slopes).max(initial=0.0) >= DIVERGED_MULTIPLIERS * gradient:
+            return True
+        earlier = np.abs((self._nearly_solved or self.best).y).max(initial=0.0)
+        return bool(size >= 1e3 * gradient and size >= 10 * earlier)
 
     def _is_unbounded(self, candidate: Candidate) -> bool:
         objective = self._problem.sense * candidate.point.f

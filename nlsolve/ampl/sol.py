@@ -11,6 +11,14 @@ from nlsolve.kernels.arrays import Reals
 from nlsolve.result import Result
 
 REAL_VARIABLE_SUFFIX = 4
+IIS_KIND = {"variable": 0, "row": 1}
+IIS_VALUE = {"lower": 1, "both": 2, "upper": 3}
+IIS_TABLE = """\
+0 non not in the conflict
+1 low its lower bound conflicts
+2 fix both its bounds conflict
+3 upp its upper bound conflicts
+"""
 
 
 def write_sol(path: str, header: Header, result: Result, objno: int) -> None:
@@ -39,6 +47,8 @@ def _sections(header: Header, result: Result, objno: int) -> Iterator[str]:
     yield f"objno {objno - 1} {int(result.status)}\n"
     yield _suffix("ipopt_zL_out", result.lower_duals)
     yield _suffix("ipopt_zU_out", result.upper_duals)
+    if result.conflicts:  # last, because Pyomo stops reading at a table that it did not ask for
+        yield from (_iis_suffix(result, kind) for kind in ("row", "variable"))
 
 
 def _numbers(values: Reals) -> list[float]:
@@ -55,3 +65,14 @@ def _suffix(name: str, values: Reals) -> str:
     entries = zip(index.tolist(), _numbers(values[index]), strict=True)
     opening = f"suffix {REAL_VARIABLE_SUFFIX} {len(index)} {len(name) + 1} 0 0\n{name}\n"
     return opening + "".join(f"{i} {value!r}\n" for i, value in entries)
+
+
+def _iis_suffix(result: Result, kind: str) -> str:
+    values: dict[int, int] = {}
+    for member in result.conflicts:
+        if member.kind == kind:
+            side = "both" if member.position in values else member.side
+            values[member.position] = IIS_VALUE[side]
+    table = f"{len(IIS_TABLE) + 1} {len(IIS_TABLE.splitlines())}"
+    opening = f"suffix {IIS_KIND[kind]} {len(values)} 4 {table}\niis\n{IIS_TABLE}"
+    return opening + "".join(f"{i} {value}\n" for i, value in sorted(values.items()))

@@ -32,6 +32,8 @@ class Iterate(NamedTuple):
     """A short label for the log, if not the method's name."""
     note: str = ""
     """A line for the log."""
+    is_step: bool = True
+    """False for a point that took no iteration, such as the start of a later stage."""
 
 
 class Ending(Enum):

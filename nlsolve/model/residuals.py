@@ -12,6 +12,9 @@ from nlsolve.model.problem import Problem
 LEAST_VIOLATION = 1e-6
 """The `removable_violation` at which a method may stop and call the problem infeasible."""
 
+UNBOUNDED_OBJECTIVE = 1e20
+"""A feasible point this good shows that the problem is unbounded."""
+
 
 class Residuals(NamedTuple):
     violation: float

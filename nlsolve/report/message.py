@@ -1,15 +1,21 @@
 """The closing message, as it goes into the .sol file and onto the screen."""
 
+from typing import TYPE_CHECKING
+
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Problem
 from nlsolve.model.residuals import Residuals
+from nlsolve.report.explanation import explain_conflicts, explain_fault, explain_ray
 from nlsolve.result import Status
 from nlsolve.version import VERSION
+
+if TYPE_CHECKING:
+    from nlsolve.model.conflict import Conflicts
 
 HEADLINES = {
     Status.OPTIMAL: "optimal solution found",
     Status.ACCEPTABLE: "optimal solution found, to the acceptable tolerance",
-    Status.FRITZ_JOHN: "optimal solution found at a Fritz John point; its duals are not meaningful",
+    Status.FRITZ_JOHN: "solved at a degenerate (Fritz John) point; the duals are not meaningful",
     Status.INFEASIBLE: "infeasible; returning a point of least violation",
     Status.UNBOUNDED: "unbounded; returning a feasible point far along the ray",
     Status.ITERATION_LIMIT: "iteration limit reached; returning the best point so far",
@@ -22,17 +28,26 @@ HEADLINES = {
 
 
 def closing_message(
-    problem: Problem, status: Status, point: Point, residuals: Residuals, iterations: int
+    problem: Problem,
+    status: Status,
+    point: Point,
+    residuals: Residuals,
+    iterations: int,
+    conflicts: "Conflicts | None",
 ) -> str:
-    lines = [f"nlsolve {VERSION}: {HEADLINES[status]}"]
-    if status is Status.EVALUATION_ERROR:
-        lines += [f"after {iterations} iterations", _fault(problem, point)]
+    figures = [f"objective {point.f:.12g}", f"violation {residuals.violation:.1e}"]
+    explanation = []
+    if conflicts:
+        explanation = explain_conflicts(conflicts)
+    elif status is Status.UNBOUNDED:
+        explanation = explain_ray(problem, point.x)
+    elif status is Status.EVALUATION_ERROR:
+        figures, explanation = ["no point to return"], explain_fault(problem, point)
     else:
-        lines.append(
-            f"after {iterations} iterations: objective {point.f:.12g}, "
-            f"violation {residuals.violation:.1e}, stationarity {residuals.stationarity:.1e}"
-        )
-    return "\n".join(lines + relaxation_notice(problem))
+        figures.append(f"stationarity {residuals.stationarity:.1e}")
+    headline = f"nlsolve {VERSION}: {HEADLINES[status]}"
+    counts = f"after {iterations} iterations: {', '.join(figures)}"
+    return "\n".join([headline, counts, *explanation, *relaxation_notice(problem)])
 
 
 def relaxation_notice(problem: Problem) -> list[str]:
@@ -40,13 +55,3 @@ def relaxation_notice(problem: Problem) -> list[str]:
         return []
     what = "variable was" if problem.integer_count == 1 else "variables were"
     return [f"warning: {problem.integer_count} integer {what} relaxed to continuous"]
-
-
-def _fault(problem: Problem, point: Point) -> str:
-    fault = problem.functions.fault(point.x)
-    if fault is None:
-        return "a value overflows"
-    place = problem.objective_name if fault.row < 0 else f"row {problem.row_name(fault.row)}"
-    return (
-        f"in {place}: cannot evaluate {fault.operation}; give start values or bounds that avoid it"
-    )

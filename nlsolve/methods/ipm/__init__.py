@@ -28,6 +28,15 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     return _Run(model, start, options).iterates()
 
 
+def seek_feasibility(model: Model, start: Start, options: Options) -> Iterates:
+    """Restoration alone. It goes on to a feasible point, at which its caller should stop it."""
+    interior = Interior(model, options.tol)
+    primal = interior.inside(start.point, BOUND_PUSH)
+    yield Iterate(primal.point, np.zeros(model.m), {}, "restoration")
+    ending = yield from restore(interior, NewtonSystem(interior), primal, lambda _: False)
+    return ending if isinstance(ending, Ending) else Ending.STALLED
+
+
 class _Run:
     def __init__(self, model: Model, start: Start, options: Options) -> None:
         self.model, self.tol = model, options.tol

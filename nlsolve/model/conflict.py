@@ -1,0 +1,126 @@
+"""Which rows and bounds conflict at a point of least violation.
+
+There the weights y of the rows, with the reactions J'y of the bounds, sum the linearised
+constraints to the contradiction 0 <= -total (Farkas's lemma). The members of the conflict are those
+with a part in that sum, and moving one bound by total / |its weight| would undo it.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Ints, Mask, Reals
+from nlsolve.model.crossed import crossed_bounds
+from nlsolve.model.point import Point
+from nlsolve.model.problem import Problem
+from nlsolve.model.residuals import admissible
+
+NEGLIGIBLE = 1e-5
+"""A row takes no part if it adds less than this to the violation, and to each balance of forces."""
+
+
+class Conflict(NamedTuple):
+    """A row, or a variable's bound, that cannot hold together with the others in its group."""
+
+    kind: Literal["row", "variable"]
+    position: int
+    name: str
+    side: Literal["lower", "upper", "both"]
+    bound: float
+    missed_by: float
+    relax_by: float
+    """How far this bound alone would have to move to end the conflict, to first order."""
+    group: int
+    """Conflicts that share no variable have different numbers, from 0 for the worst."""
+
+
+class Conflicts(NamedTuple):
+    members: tuple[Conflict, ...]  # by group, the worst missed first
+    proven: bool  # as opposed to local
+
+
+def find_conflicts(problem: Problem, point: Point, y: Reals) -> Conflicts:
+    crossing = crossed_bounds(problem)
+    if not y.any():
+        return Conflicts(_crossings(problem, crossing), proven=True)
+    y = admissible(problem, y / np.abs(y).max())
+    excess = np.where(y > 0, point.c - problem.c_upper, problem.c_lower - point.c)
+    share = np.where(y == 0, 0.0, np.abs(y) * excess)
+    pattern = problem.functions.jacobian_pattern
+    entry_rows, columns = pattern.rows(), pattern.columns
+    forces = point.jacobian * y[entry_rows] * np.maximum(1.0, np.abs(point.x))[columns]
+    rows = _members(share, np.abs(forces), entry_rows)
+    slope = pattern.transposed_times(point.jacobian, np.where(rows, y, 0.0))
+    pushed = np.abs(slope) * np.maximum(1.0, np.abs(point.x)) > NEGLIGIBLE * share.max()
+    bound = np.where(slope < 0, problem.x_upper, problem.x_lower)
+    held = pushed & (np.abs(point.x - bound) <= 1e-4 * np.maximum(1.0, np.abs(point.x)))
+
+    linked = rows[entry_rows]
+    labels = _components(problem.m + problem.n, entry_rows[linked], problem.m + columns[linked])
+    totals = np.bincount(labels[: problem.m], np.where(rows, share, 0.0), len(labels))
+    groups = np.argsort(np.argsort(-totals, kind="stable"))[labels]
+    weights = np.concatenate((y, -slope))
+    misses = np.concatenate((np.maximum(excess, 0.0), np.zeros(problem.n)))
+    chosen = np.flatnonzero(np.concatenate((rows, held)) & (totals[labels] > 0))
+    members = [
+        _member(problem, k, weights[k], misses[k], totals[labels[k]] / abs(weights[k]), groups[k])
+        for k in chosen.tolist()
+    ]
+    members.sort(key=lambda member: (member.group, -member.missed_by))
+    nonlinear = {
+        m.group
+        for m in members
+        if m.kind == "row" and not problem.functions.linear_rows[m.position]
+    }
+    return Conflicts(tuple(members), proven=any(m.group not in nonlinear for m in members))
+
+
+def _members(share: Reals, forces: Reals, entry_rows: Ints) -> Mask:
+    """Rows that are violated in earnest, or that hold and push back."""
+    strongest = np.zeros(len(share))
+    np.maximum.at(strongest, entry_rows, forces)
+    small = NEGLIGIBLE * share.max()
+    holds_tightly = np.abs(share) <= 1e-3 * strongest
+    return (share > small) | ((strongest > 100 * small) & (holds_tightly | (share > 0)))
+
+
+def _components(size: int, first: Ints, second: Ints) -> Ints:
+    """A label per node, equal for nodes that the edges join: union-find."""
+    parent = list(range(size))
+
+    def root(node: int) -> int:
+        while parent[node] != node:
+            parent[node] = parent[parent[node]]
+            node = parent[node]
+        return node
+
+    for a, b in zip(first.tolist(), second.tolist(), strict=True):
+        parent[root(b)] = root(a)
+    return np.array([root(node) for node in range(size)], np.int64)
+
+
+def _member(
+    problem: Problem, k: int, weight: float, miss: float, relax: float, group: int
+) -> Conflict:
+    """Item k of the rows followed by the variables; a positive weight is on its upper bound."""
+    kind: Literal["row", "variable"] = "row" if k < problem.m else "variable"
+    if kind == "row":
+        name, lower, upper = problem.row_name(k), problem.c_lower[k], problem.c_upper[k]
+    else:
+        k -= problem.m
+        name, lower, upper = problem.variable_name(k), problem.x_lower[k], problem.x_upper[k]
+    side: Literal["lower", "upper", "both"] = (
+        "both" if lower == upper else "upper" if weight > 0 else "lower"
+    )
+    bound = upper if weight > 0 else lower
+    return Conflict(kind, k, name, side, float(bound), float(miss), float(relax), int(group))
+
+
+def _crossings(problem: Problem, crossing: Reals) -> tuple[Conflict, ...]:
+    widths = np.roll(crossing, -problem.n)  # rows first
+    worst_first = np.argsort(-widths, kind="stable")[: np.count_nonzero(widths)]
+    return tuple(
+        _member(problem, k, weight, widths[k] / 2, widths[k], group)
+        for group, k in enumerate(worst_first.tolist())
+        for weight in (-1.0, 1.0)
+    )
