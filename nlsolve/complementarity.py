@@ -1,6 +1,5 @@
 """Solves a problem with complementarity pairs, by raising the penalty on their products."""
 
-
 from nlsolve.model.pairs import PenalisedPairs
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Problem

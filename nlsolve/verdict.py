@@ -17,8 +17,8 @@ from nlsolve.model.residuals import (
 from nlsolve.options import Options
 from nlsolve.result import Status
 
-DIVERGED_MULTIPLIERS = 1e7
-"""The ratio of the multipliers' terms to the gradient at which they mean nothing."""
+LARGE_MULTIPLIERS, DIVERGED_MULTIPLIERS = 1e3, 1e7
+"""Ratios to the gradient at which multipliers are suspect, and at which they mean nothing."""
 
 
 class Candidate(NamedTuple):
@@ -40,7 +40,6 @@ class Judge:
         self, problem: Problem, options: Options, first: Candidate, feasibility_only: bool = False
     ) -> None:
         self._feasibility_only = feasibility_only
-        self._nearly_solved: Candidate | None = None
         self._problem, self._options = problem, options
         self._acceptable_tol = max(options.acceptable_tol, options.tol)
         self._acceptable_run = 0
@@ -49,10 +48,6 @@ class Judge:
     def watch(self, candidate: Candidate) -> Status | None:
         """Record a candidate; return a status if the run should end, with `best` as its answer."""
         self.last = candidate
-        if candidate.residuals.error > 1e-4:
-            self._nearly_solved = None
-        elif self._nearly_solved is None:
-            self._nearly_solved = candidate
         if self._is_optimal(candidate, self._options.tol):
             self.best = candidate
             return Status.OPTIMAL
@@ -101,16 +96,16 @@ class Judge:
         return self._is_optimal(self.best if same_objective else candidate, tolerance)
 
     def _multipliers_diverge(self) -> bool:
-        """Whether they dwarf the gradient, or were large and still growing as x came to rest."""
-        point, y, _ = self.best
+        """Whether they dwarf the gradient, or make even the tolerated violation worth much."""
+        point, y, measures = self.best
         pattern = self._problem.functions.jacobian_pattern
         slopes = pattern.largest_terms(point.jacobian, np.ones(len(point.x)))
         gradient = np.abs(point.gradient).max(initial=1.0)
-        size = np.abs(y).max(initial=0.0)
         if np.abs(y * slopes).max(initial=0.0) >= DIVERGED_MULTIPLIERS * gradient:
             return True
-        earlier = np.abs((self._nearly_solved or self.best).y).max(initial=0.0)
-        return bool(size >= 1e3 * gradient and size >= 10 * earlier)
+        size = np.abs(y).max(initial=0.0)
+        worth = size * measures.absolute_violation / max(1.0, abs(point.f))
+        return bool(size >= LARGE_MULTIPLIERS * gradient and worth >= 1e-5)
 
     def _is_unbounded(self, candidate: Candidate) -> bool:
         objective = self._problem.sense * candidate.point.f

@@ -12,7 +12,10 @@ pytestmark = pytest.mark.parametrize("method", METHODS)
 
 KNOWN = {
     "no rows": (
-        {"objective": lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2, "start": [-1.2, 1]},
+        {
+            "objective": lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2,
+            "start": [-1.2, 1],
+        },
         [1, 1],
     ),
     "bounds only": (

@@ -43,7 +43,9 @@ def test_three_planted_rows_are_named_among_hundreds(tmp_path, nonlinear, seed):
             everything.insert(place, (None, body, 0))
         return everything
 
-    result = solve(tmp_path, objective=lambda x: total(v**2 for v in x), rows=rows, start=[0.5] * 303)
+    result = solve(
+        tmp_path, objective=lambda x: total(v**2 for v in x), rows=rows, start=[0.5] * 303
+    )
     assert result.status is Status.INFEASIBLE
     assert named(result) == {("row", place, "upper") for place in places}
     assert ("verdict is local" in result.message) == nonlinear
@@ -103,7 +105,11 @@ def test_contradictions_in_the_data(tmp_path, model, conflict, x):
 
 def test_a_local_minimum_of_the_violation_gets_a_second_attempt(tmp_path):
     # The only root is near -2.1, and the violation has a local minimum at 1.
-    model = {"rows": lambda x: [(0, x[0] ** 3 - 3 * x[0] + 3, 0)], "bounds": [(-5, 1.5)], "start": [1.2]}
+    model = {
+        "rows": lambda x: [(0, x[0] ** 3 - 3 * x[0] + 3, 0)],
+        "bounds": [(-5, 1.5)],
+        "start": [1.2],
+    }
     assert solve(tmp_path, {"method": "ipm"}, **model).status is Status.INFEASIBLE
     assert solve(tmp_path, **model).x == pytest.approx([-2.1038034])
 

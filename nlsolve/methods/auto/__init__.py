@@ -22,6 +22,7 @@ SMALL = 1000
 """Up to this many variables and rows, a QP per iteration is cheap."""
 
 SECOND_ATTEMPTS, SECOND_ATTEMPT_ITERATIONS = 1, 25
+REACH = 5.0
 PATIENCE_BY_ROUND = (1, 4, 16)
 
 
@@ -164,11 +165,11 @@ def _later(iterates: Iterates) -> Iterates:
 
 
 def _elsewhere(model: Model, point: ModelPoint, seed: int) -> ModelPoint:
-    """A point at about the distance of its own size from `point`, within the bounds."""
-    reach = np.minimum(np.maximum(1.0, np.abs(point.x)), model.x_upper - model.x_lower)
+    """A point within the bounds, up to REACH times its own size from `point`."""
+    reach = REACH * np.maximum(1.0, np.abs(point.x))
     low = np.maximum(point.x - reach, model.x_lower)
     high = np.minimum(point.x + reach, model.x_upper)
-    shift = low + scatter(model.n, seed) * (high - low) - point.x
+    shift = low + scatter(model.n, seed + 1) * (high - low) - point.x
     for part in (1.0, 0.3, 0.1, 0.01):
         moved = model.at(point.x + part * shift)
         if moved.differentiable:
