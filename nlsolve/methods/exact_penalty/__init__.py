@@ -1,0 +1,101 @@
+"""The Gauss-Newton method on a differentiable exact penalty: Algorithm 7.1 of R. Andreani,
+E. H. Fukuda and P. J. S. Silva, J. Optim. Theory Appl. (2013), doi:10.1007/s10957-012-0114-6.
+
+docs/methods/exact_penalty.md lists the departures from the paper.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+from numpy.linalg import norm
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.methods import Ending, Iterate, Iterates, Start
+from nlsolve.methods.exact_penalty.constraints import Constraints, gradient_sizes
+from nlsolve.methods.exact_penalty.estimate import Estimate, Estimator
+from nlsolve.methods.exact_penalty.newton import Direction, Newton
+from nlsolve.methods.exact_penalty.penalty import LARGEST_PENALTY, Penalty
+from nlsolve.methods.exact_penalty.search import LineSearch
+from nlsolve.methods.exact_penalty.updates import PenaltyUpdates, first_penalty
+from nlsolve.methods.exact_penalty.violation import reduce_violation
+from nlsolve.model.prepared import Model, ModelPoint
+from nlsolve.model.start import pushed_inside
+from nlsolve.options import Options
+
+EPSILON_2 = EPSILON_3 = 1e-14
+"""The paper's 1e-8 rejects good Newton directions once c is large."""
+
+RESTARTS, RESTART_GROWTH = 3, 30.0
+
+
+def iterates(model: Model, start: Start, options: Options) -> Iterates:
+    """Algorithm 7.1; where it fails, again from a feasible point and with a fresh c."""
+    sizes = gradient_sizes(model, start.point) if options.scaling == "auto" else np.ones(model.m)
+    constraints = Constraints(model, sizes)
+    estimator, newton = Estimator(constraints, options.multiplier_estimate), Newton(constraints)
+    penalty = first_penalty(Estimate(estimator, start.point))
+    first = _iterate(penalty, None, 0.0)
+    yield first if start.y is None else first._replace(y=start.y)
+    last = yield from _minimise(penalty, newton)
+    for restart in range(1, RESTARTS + 1):
+        # Off the bounds, where symmetry often holds the iterates at a saddle point of F.
+        inside = model.at(pushed_inside(last.x, model.x_lower, model.x_upper, 1e-3))
+        found: ModelPoint | Ending = Ending.STALLED
+        if inside.differentiable:
+            found = yield from reduce_violation(constraints, newton.system, inside)
+        if isinstance(found, Ending) and restart == 1:
+            found = yield from reduce_violation(constraints, newton.system, start.point)
+        if isinstance(found, Ending):
+            return found
+        penalty = first_penalty(Estimate(estimator, found), RESTART_GROWTH**restart)
+        last = yield from _minimise(penalty, newton)
+    return Ending.STALLED
+
+
+def _minimise(penalty: Penalty, newton: Newton) -> Generator[Iterate, None, ModelPoint]:
+    """Steps 3 to 8 of Algorithm 7.1; the driver does step 2. Returns the point where they fail."""
+    search, updates = LineSearch(), PenaltyUpdates(penalty, newton)
+    correction = None if penalty.estimate.constraints.linear else newton.correction
+    while penalty.c <= LARGEST_PENALTY and not search.stalled:
+        penalty = penalty.tested()  # step 3
+        penalty, direction = updates.steered(penalty, search.radius(penalty.point.x))  # steps 4, 5
+        reached = None
+        if direction is not None and _is_sufficient(direction.d, penalty.gradient):  # step 6
+            reached = search.along(penalty, direction.d, correction)  # step 7
+        if reached is None:
+            direction = None
+            reached = search.along(penalty, search.spectral_direction(penalty))
+        if reached is None:
+            penalty = penalty.raised()
+            continue
+        yield _iterate(reached, direction, search.length)
+        penalty = updates.after_step(reached, direction, search.length)
+    return penalty.point
+
+
+def _is_sufficient(d: Reals, gradient: Reals) -> bool:
+    """The angle and norm conditions of step 6."""
+    length, steepness = norm(d), norm(gradient)
+    return bool(gradient @ d <= -EPSILON_2 * length * steepness and length >= EPSILON_3 * steepness)
+
+
+def _iterate(penalty: Penalty, direction: Direction | None, length: float) -> Iterate:
+    """The point moved onto its bounds, with the best of the multipliers at hand."""
+    constraints, point = penalty.estimate.constraints, penalty.point
+    model = constraints.model
+    if ((point.x < model.x_lower) | (point.x > model.x_upper)).any():
+        projection = model.at(point.x)
+        point = projection if projection.differentiable else point
+    choices = [penalty.active * penalty.estimate.multipliers, penalty.shifted]
+    choices += [] if direction is None else [direction.multipliers]
+    y = min(
+        (constraints.row_multipliers(constraints.positive_part(choice)) for choice in choices),
+        key=lambda y: model.residuals(point, y).stationarity,
+    )
+    details = {
+        "penalty": penalty.c,
+        "active": int(penalty.active.sum()),
+        "shift": 0.0 if direction is None else direction.shift,
+        "step": length,
+    }
+    return Iterate(point, y, details, "spectral" if length and direction is None else "")

@@ -1,0 +1,57 @@
+"""The choices of c other than by the test function, which by itself raises c too seldom."""
+
+from nlsolve.methods.exact_penalty.estimate import Estimate
+from nlsolve.methods.exact_penalty.newton import Direction, Newton
+from nlsolve.methods.exact_penalty.penalty import Penalty
+
+STEERING, MOST_STEERINGS = 0.1, 3
+
+REVIEW_PERIOD = 10
+"""The iterations that stand for one outer iteration of ALGENCAN."""
+
+
+def first_penalty(estimate: Estimate, factor: float = 1.0) -> Penalty:
+    """ALGENCAN's balance of f and F, kept moderate: c is easily raised, but never lowered."""
+    measure = 0.5 * estimate.violation * estimate.violation
+    balance = 10 * max(1.0, abs(estimate.point.f)) / max(1.0, measure)
+    return Penalty(estimate, factor * min(100.0, max(1.0, balance)))
+
+
+class PenaltyUpdates:
+    def __init__(self, penalty: Penalty, newton: Newton) -> None:
+        self._newton = newton
+        self._violation, self._age = penalty.estimate.violation, 0
+
+    def steered(self, penalty: Penalty, radius: float) -> tuple[Penalty, Direction | None]:
+        """The Newton direction, with c raised until w_c falls along it by a fair part of d'Pd."""
+        direction = self._newton.direction(penalty, radius)
+        for _ in range(MOST_STEERINGS):
+            if direction is None or penalty.gradient @ direction.d <= -STEERING * direction.curvature:
+                break
+            penalty = penalty.raised()
+            direction = self._newton.direction(penalty, radius)
+        return penalty, direction
+
+    def after_step(self, reached: Penalty, direction: Direction | None, length: float) -> Penalty:
+        """Raise c if the violation persists, or if a needless shift held back a full step."""
+        if self._violation_persists(reached, direction):
+            return reached.raised()
+        if direction is None or length < 1:
+            return reached
+        held_back = direction.shift * (direction.d @ direction.d) > 0.3 * direction.curvature
+        if held_back and self._newton.larger_penalty_would_convexify():
+            return reached.raised()
+        return reached
+
+    def _violation_persists(self, reached: Penalty, direction: Direction | None) -> bool:
+        """ALGENCAN's test, that the violation has not halved since the last review."""
+        violation = reached.estimate.violation
+        self._age += 1
+        fleeing = violation > 100 * max(1.0, self._violation)
+        if self._age < REVIEW_PERIOD and not fleeing:
+            return False
+        stuck = violation > max(0.5 * self._violation, 1e-8)
+        # The test is meant for a minimiser of w_c, where a step gains little beside the penalty.
+        settled = direction is None or direction.curvature < 0.1 * reached.c * violation * violation
+        self._violation, self._age = violation, 0
+        return fleeing or (stuck and settled)
