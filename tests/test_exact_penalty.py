@@ -229,7 +229,7 @@ def test_large_model_needs_no_dense_matrix(tmp_path):
     n = 5000
     statement = {
         "objective": lambda x: total((xi - 1) ** 2 for xi in x),
-        "rows": lambda x: [(None, x[j] ** 2 + x[j + 1] ** 2, 1) for j in range(0, n - 1)],
+        "rows": lambda x: [(None, x[j] ** 2 + x[j + 1] ** 2, 1) for j in range(n - 1)],
         "start": [0.0] * n,
     }
     solve(tmp_path, ROSEN_SUZUKI)  # so that compiling the kernels does not count

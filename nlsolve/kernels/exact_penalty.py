@@ -94,7 +94,7 @@ def interpolated_step(
     """A minimiser in [shortest, 1] of L_c along a step, with the multipliers held fixed.
 
     f is taken as slope s + bend s^2, and each constraint as the parabola that leaves r with slope
-    `change` and ends at `reached`. One parabola for their sum would not see a constraint turn active.
+    `change` and ends at `reached`. A single parabola would not see a constraint turn active.
     """
     low, high = shortest, 1.0
     for _ in range(40):

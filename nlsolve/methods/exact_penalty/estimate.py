@@ -24,7 +24,7 @@ class Estimator:
 
     def __init__(self, constraints: Constraints, kind: str) -> None:
         self.constraints = constraints
-        self.own_weights = ZETA**2 * (~constraints.equalities | (kind == "afs"))
+        self.own_weights: Reals = np.where(~constraints.equalities | (kind == "afs"), ZETA**2, 0.0)
         self.shared_weight = ZETA**2 if kind == "lucidi" else 0.0
         n = constraints.model.n
         self._system = KktSystem(Pattern.empty(n, n), constraints.pattern, constraints.equalities)

@@ -81,7 +81,9 @@ class Newton:
         if self._last is None:
             return False
         hessian, shift, rows, softness = self._last
-        return shift > NOTABLE_SHIFT and self._is_definite(hessian, shift / 100, rows, softness / 1000)
+        return shift > NOTABLE_SHIFT and self._is_definite(
+            hessian, shift / 100, rows, softness / 1000
+        )
 
     def _with_coupling(self, penalty: Penalty, softness: Reals, solution: Reals) -> Reals:
         """From the solution for P to that for H. The unknown of GMRES is p = C Jl d."""

@@ -83,7 +83,9 @@ class LineSearch:
             if _is_acceptable(penalty, trial, ceiling):
                 return self._accept(penalty, trial, t)
             if correction is not None:
-                extra = correction(penalty.active * (trial.estimate.r - penalty.estimate.r - change))
+                extra = correction(
+                    penalty.active * (trial.estimate.r - penalty.estimate.r - change)
+                )
                 corrected = _trial(penalty, step + extra) if norm(extra) < norm(step) else None
                 if corrected is not None and _is_acceptable(penalty, corrected, ceiling):
                     return self._accept(penalty, corrected, t)
@@ -123,7 +125,8 @@ def _trial(penalty: Penalty, step: Reals) -> Penalty | None:
 
 
 def _is_acceptable(penalty: Penalty, trial: Penalty, ceiling: float) -> bool:
-    return trial.value <= ceiling and bool(norm(trial.a) <= MOST_GROWTH * max(1, norm(penalty.a)))
+    largest = MOST_GROWTH * max(1.0, float(norm(penalty.a)))
+    return trial.value <= ceiling and float(norm(trial.a)) <= largest
 
 
 def _shortening(penalty: Penalty, trial: Penalty, step: Reals, change: Reals) -> float:

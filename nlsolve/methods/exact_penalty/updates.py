@@ -26,7 +26,10 @@ class PenaltyUpdates:
         """The Newton direction, with c raised until w_c falls along it by a fair part of d'Pd."""
         direction = self._newton.direction(penalty, radius)
         for _ in range(MOST_STEERINGS):
-            if direction is None or penalty.gradient @ direction.d <= -STEERING * direction.curvature:
+            if (
+                direction is None
+                or penalty.gradient @ direction.d <= -STEERING * direction.curvature
+            ):
                 break
             penalty = penalty.raised()
             direction = self._newton.direction(penalty, radius)
@@ -52,6 +55,7 @@ class PenaltyUpdates:
             return False
         stuck = violation > max(0.5 * self._violation, 1e-8)
         # The test is meant for a minimiser of w_c, where a step gains little beside the penalty.
-        settled = direction is None or direction.curvature < 0.1 * reached.c * violation * violation
+        term = reached.c * violation * violation
+        settled = direction is not None and direction.curvature < 0.1 * term
         self._violation, self._age = violation, 0
         return fleeing or (stuck and settled)
