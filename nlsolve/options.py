@@ -38,6 +38,14 @@ class Options:
     max_wall_time: float = _option(math.inf, "Limit on elapsed seconds.")
     max_cpu_time: float = _option(math.inf, "Limit on processor seconds.")
     scaling: str = _choice(("auto", "none"), "How the objective and the rows are scaled.")
+    hessian_approximation: str = _choice(
+        ("exact", "limited-memory"), "limited-memory: run without second derivatives."
+    )
+    mu_strategy: str = _choice(("adaptive", "monotone"), "ipm: how the barrier parameter is set.")
+    mu_init: float = _tolerance(0.1, "ipm: the first barrier parameter of a cold start.")
+    bound_push: float = _option(
+        0.01, "ipm: a cold start's relative distance from its bounds.", positive=True, high=0.5
+    )
     barrier_update: str = _choice(
         ("fast", "plain"), "penalty_ipm: the superlinear update of the barrier, or the linear one."
     )
@@ -50,6 +58,7 @@ class Options:
     )
     objno: int = _option(1, "Which objective to optimise, from 1; 0: none.")
     outlev: int = _option(2, "What to print: 0 nothing, 1 the summary, 2 every iteration too.")
+    timing: int = _option(0, "1: print where the time went.", high=1)
     wantsol: int = _option(
         1,
         "Without -AMPL, the sum of: 1 write the .sol file, 2 print the variables, "

@@ -19,6 +19,8 @@ class Start(NamedTuple):
 
     point: ModelPoint
     y: Reals | None = None
+    z: Reals | None = None
+    """The variables' net bound multipliers, positive at a lower bound. Only given with y."""
 
 
 class Iterate(NamedTuple):
