@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from nlsolve.kernels import symbolic
 from nlsolve.linalg import kkt, ordering
 from nlsolve.linalg.kkt import Inertia, KktSystem
 from nlsolve.linalg.sparse import Pattern
@@ -134,17 +135,15 @@ def test_large_dense_front(diagonal):
     case.assert_solves()
 
 
-def test_delayed_pivots_outgrow_the_planned_storage():
-    """Nothing warns the analysis that the diagonal is zero, and that the chain will be delayed."""
-    n = 600
-    chain = 1e-12 * laplacian(n, 1)
+def test_delays_do_not_pile_up_along_a_chain():
+    """No pivot of the chain is acceptable before the last four nodes are reached."""
+    n = 3000
+    chain = 1e-12 * (laplacian(n, 1) + sp.eye_array(n))
     coupling = sp.csr_array(np.random.default_rng(2).normal(size=(n, 4)))
     case = Case(sp.block_array([[chain, coupling], [coupling.T, None]]), np.zeros((0, n + 4)))
     assert case.factor() == (n, 4, 0)
     case.assert_solves()
-    ldl = case.system._ldl
-    planned = np.diff(ldl.tree.node_starts) + np.diff(ldl.tree.border_starts)
-    assert ldl.factors.sizes.max() > 4 * planned.max()
+    assert case.system._ldl.factors.sizes.max() < 200
 
 
 @pytest.mark.parametrize("dissection_cost", [-np.inf, np.inf])
@@ -261,4 +260,11 @@ def test_growth_does_not_pass_for_singularity():
 def test_duplicate_inequalities_are_regular_however_active():
     case = Case(np.eye(3), [[1.0, 2.0, 3.0], [1.0, 2.0, 3.0]], dual=1e-20)
     assert case.factor() == (3, 2, 0)
+    case.assert_solves()
+
+
+def test_storage_grows_when_the_plan_falls_short(monkeypatch):
+    monkeypatch.setattr(symbolic, "storage", lambda *tree: (0, 0, 0))
+    case = Case(laplacian(9, 3), np.ones((1, 9**3)))
+    assert case.factor() == (9**3, 1, 0)
     case.assert_solves()

@@ -35,6 +35,9 @@ GOOD = 0.01
 FAIR = 1e-3
 """A worse pivot is taken only if delaying it would cost much."""
 
+ANY = 1e-100
+"""The quality that will do when there is no room for more delays."""
+
 NOISE = 1e-14
 """What is this small beside the terms that it was summed from is rounding error."""
 
@@ -231,13 +234,12 @@ def factor_front(
     front: Front,
     inverse: tuple[Reals, Reals, Ints32],
     threshold: float,
-    spare: int,
-    may_delay: bool,
+    room: tuple[int, int, int],
 ) -> tuple[int, int, int]:
     """Eliminate what can be. Returns how many pivots there were, and how many negative and zero.
 
-    `inverse` holds the last three fields of the Factors. Pivots down to `threshold` are taken if
-    more than `spare` nodes lack a fair one. Without `may_delay`, those still left count as zero.
+    `inverse` holds the last three fields of the Factors. `room` is how many nodes may be delayed:
+    for lack of a fair pivot, of one above the threshold, and of any. The rest count as zero.
     """
     diagonal, coupling, partners = inverse
     k = start = negative = zero = 0
@@ -246,9 +248,11 @@ def factor_front(
     while k < front.summed:
         if k >= untried and k > swept_from:
             untried, swept_from = front.summed, k
-        elif k >= untried and front.summed - k > spare and demand > threshold:
+        elif k >= untried and front.summed - k > room[0] and demand > threshold:
             untried, demand = front.summed, threshold
-        elif k >= untried and may_delay:
+        elif k >= untried and front.summed - k > room[1] and demand > ANY:
+            untried, demand = front.summed, ANY
+        elif k >= untried and front.summed - k <= room[2]:
             break
         choice = _choose(front, k, start, demand)
         if choice == NONE and k < untried:

@@ -17,8 +17,8 @@ DONE, GAVE_UP, FRONT_FULL, STACK_FULL, FACTORS_FULL = range(5)
 SMALL = 24
 """Up to this size, treating all columns as equally long is faster: the branches are predicted."""
 
-CROWD = 100
-"""How many more delayed nodes than planned ones a front takes before its children must pivot."""
+CROWD = 1600.0
+"""Times the fourth root of the threshold: how many more delayed nodes than rows a front takes."""
 
 
 class Workspace(NamedTuple):
@@ -86,20 +86,16 @@ def _planned_size(node_starts: Ints, border_starts: Ints, s: int) -> int:
 
 
 @helper
-def _pivoting_terms(
-    threshold: float, size: int, planned: int, waiting: int
-) -> tuple[float, int, bool]:
-    """The last arguments of `factor_front`, from the planned size of the parent and its queue.
+def _room_to_delay(planned: int, waiting: int, crowd: int) -> tuple[int, int, int]:
+    """The `room` of `factor_front`, from the planned size of the parent and its queue.
 
     Delayed columns that outnumber the parent's rows are dependent but for their own small diagonal,
-    so delaying more would only make a huge front. First any pivot is taken that is not zero; if
-    zeros alone then fill the parent again, the matrix is singular.
+    and more of them would only make huge fronts. So any pivot is then taken that is not zero; if
+    zeros alone fill the parent once more, the matrix is singular.
     """
     if planned == 0:
-        return threshold, 0, False
-    crowd = planned + CROWD
-    least = threshold if waiting <= crowd else 1e-100
-    return least, 2 + planned // 8 - waiting, waiting <= 2 * crowd + size
+        return 0, 0, 0
+    return 2 + planned // 8 - waiting, planned + crowd - waiting, 2 * (planned + crowd) - waiting
 
 
 @kernel
@@ -130,6 +126,7 @@ def factorize(
         terms[i] = abs(diagonal[i])
     for s in range(count + 1):
         waiting[s] = 0
+    crowd = int(CROWD * threshold**0.25)
     listed = stored = top = depth = negative = zero = 0
     for s in range(count):
         first, own = node_starts[s], node_starts[s + 1] - node_starts[s]
@@ -176,8 +173,8 @@ def factorize(
 
         parent = parents[s]
         planned = _planned_size(node_starts, border_starts, parent) if parent < count else 0
-        least, spare, may_delay = _pivoting_terms(threshold, size, planned, waiting[parent])
-        done, negatives, zeros = factor_front(front, inverse, least, spare, may_delay)
+        room = _room_to_delay(planned, waiting[parent], crowd)
+        done, negatives, zeros = factor_front(front, inverse, threshold, room)
         negative, zero = negative + negatives, zero + zeros
         if negative > limit:
             return GAVE_UP, negative, zero
