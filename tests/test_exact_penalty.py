@@ -80,7 +80,8 @@ def random_point(seed):
 
 def run(model, count, start=None, **options):
     iterates = exact_penalty.iterates(model, start or Start(model.start), make_options(options))
-    return itertools.islice(iterates, count)
+    with np.errstate(all="ignore"):  # as the driver runs it
+        return list(itertools.islice(iterates, count))
 
 
 @pytest.fixture(scope="module")
@@ -167,7 +168,7 @@ def test_test_function_raises_the_penalty_at_a_zero_that_is_no_kkt_point(tmp_pat
 
 def test_spectral_steps_solve_a_model_without_newton_directions(tmp_path, monkeypatch):
     monkeypatch.setattr(Newton, "direction", lambda *_: None)
-    iterates = list(run(prepare(tmp_path, ROSEN_SUZUKI), 600))
+    iterates = run(prepare(tmp_path, ROSEN_SUZUKI), 600)
     assert iterates[1].phase == "spectral"
     assert min(np.abs(iterate.point.x - SOLUTION).max() for iterate in iterates) < 1e-4
 
@@ -220,9 +221,21 @@ def test_least_violation_is_found_within_the_bounds(tmp_path):
     assert result.x == pytest.approx([1, 1])
 
 
+def test_restart_reaches_a_cusp_without_multipliers(tmp_path):
+    statement = {  # HS13
+        "objective": lambda x: (x[0] - 2) ** 2 + x[1] ** 2,
+        "rows": lambda x: [(0, (1 - x[0]) ** 3 - x[1], None)],
+        "start": [-2, -2],
+        "bounds": [(0, None)] * 2,
+    }
+    result = solve(tmp_path, statement)
+    assert result.status < 100
+    assert result.x == pytest.approx([1, 0], abs=1e-2)
+
+
 def test_warm_start_keeps_its_multipliers(tmp_path):
     model, y = prepare(tmp_path, ROSEN_SUZUKI), np.array([3.0, 0, 4])
-    assert next(run(model, 1, Start(model.start, y))).y is y
+    assert run(model, 1, Start(model.start, y))[0].y is y
 
 
 def test_large_model_needs_no_dense_matrix(tmp_path):

@@ -25,7 +25,9 @@ from nlsolve.options import Options
 EPSILON_2 = EPSILON_3 = 1e-14
 """The paper's 1e-8 rejects good Newton directions once c is large."""
 
-RESTARTS, RESTART_GROWTH = 3, 30.0
+RESTARTS = ((30.0, 1e-7), (900.0, 1e-5), (27000.0, 1e-3))
+"""For each, a factor on the first c, and the estimate's least damping. Most failures are at nearly
+dependent constraints, where damping keeps the estimate from changing faster than c can offset."""
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
@@ -37,18 +39,18 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     first = _iterate(penalty, None, 0.0)
     yield first if start.y is None else first._replace(y=start.y)
     last = yield from _minimise(penalty, newton)
-    for restart in range(1, RESTARTS + 1):
+    for restart, (factor, floor) in enumerate(RESTARTS):
         # Off the bounds, where symmetry often holds the iterates at a saddle point of F.
         inside = model.at(pushed_inside(last.x, model.x_lower, model.x_upper, 1e-3))
         found: ModelPoint | Ending = Ending.STALLED
         if inside.differentiable:
             found = yield from reduce_violation(constraints, newton.system, inside)
-        if isinstance(found, Ending) and restart == 1:
+        if isinstance(found, Ending) and restart == 0:
             found = yield from reduce_violation(constraints, newton.system, start.point)
         if isinstance(found, Ending):
             return found
-        penalty = first_penalty(Estimate(estimator, found), RESTART_GROWTH**restart)
-        last = yield from _minimise(penalty, newton)
+        estimate = Estimate(Estimator(constraints, options.multiplier_estimate, floor), found)
+        last = yield from _minimise(first_penalty(estimate, factor), newton)
     return Ending.STALLED
 
 

@@ -22,8 +22,8 @@ DIFFERENCE_STEP = 1e-7
 class Estimator:
     """Problem (1), for "afs"; (1) without its term in h, for "glad_polak"; (6), for "lucidi"."""
 
-    def __init__(self, constraints: Constraints, kind: str) -> None:
-        self.constraints = constraints
+    def __init__(self, constraints: Constraints, kind: str, floor: float = FLOOR) -> None:
+        self.constraints, self.floor = constraints, floor
         self.own_weights: Reals = np.where(~constraints.equalities | (kind == "afs"), ZETA**2, 0.0)
         self.shared_weight = ZETA**2 if kind == "lucidi" else 0.0
         n = constraints.model.n
@@ -54,7 +54,7 @@ class Estimate:
         self.r, self.jacobian = constraints.values(point), constraints.jacobian(point)
         self._damping, rhs = kernels.estimate_system(
             point.gradient, self.r, constraints.equalities,
-            estimator.own_weights, estimator.shared_weight, FLOOR,
+            estimator.own_weights, estimator.shared_weight, estimator.floor,
         )  # fmt: skip
         descent, self.multipliers = self._solve(rhs)
         self.lagrangian_gradient = -descent
