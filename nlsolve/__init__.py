@@ -9,9 +9,19 @@ from nlsolve.errors import InputError
 from nlsolve.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from nlsolve.api import Problem, Result, Status, read, solve
+    from nlsolve.api import Iteration, Problem, Result, Status, read, solve, solve_many
 
-__all__ = ["InputError", "Problem", "Result", "Status", "__version__", "read", "solve"]
+__all__ = [
+    "InputError",
+    "Iteration",
+    "Problem",
+    "Result",
+    "Status",
+    "__version__",
+    "read",
+    "solve",
+    "solve_many",
+]
 
 
 def __getattr__(name: str) -> object:

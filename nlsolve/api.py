@@ -1,27 +1,31 @@
 """The Python interface."""
 
 import os
-import sys
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlsolve import driver
 from nlsolve.ampl.nl import read_nl
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Reals
-from nlsolve.limits import Limits
 from nlsolve.linalg.sparse import Pattern
 from nlsolve.model import problem as stated
-from nlsolve.options import make_options
-from nlsolve.report.log import Log
-from nlsolve.result import Result, Status
+from nlsolve.options import Options, make_options
+from nlsolve.result import Iteration, Result, Status
+from nlsolve.session import Session
+from nlsolve.settings import python_options
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from numpy.typing import ArrayLike
     from scipy.sparse import csr_array
 
-__all__ = ["Problem", "Result", "Status", "read", "solve"]
+__all__ = ["Iteration", "Problem", "Result", "Status", "read", "solve", "solve_many"]
+
+_WITHOUT_DUALS = (Status.FRITZ_JOHN, Status.INFEASIBLE, Status.UNBOUNDED, Status.EVALUATION_ERROR)
 
 
 def read(path: str | os.PathLike[str], objno: int = 1) -> "Problem":
@@ -29,11 +33,42 @@ def read(path: str | os.PathLike[str], objno: int = 1) -> "Problem":
     return Problem(read_nl(os.fspath(path), make_options({"objno": objno}).objno)[0])
 
 
-def solve(path: str | os.PathLike[str], **options: Any) -> Result:
-    """Solve a .nl file, with the options of the command line. Writes no file."""
-    objno = options.pop("objno", 1)
-    make_options(options)  # a bad option should not wait for a large file to be read
-    return read(path, objno).solve(**options)
+def solve(
+    path: str | os.PathLike[str],
+    *,
+    warm_start: Result | None = None,
+    callback: Callable[[Iteration, Reals], object] | None = None,
+    executor: "Executor | None" = None,
+    **options: Any,
+) -> Result:
+    """Read a .nl file and solve it as `Problem.solve` does. Writes no .sol file."""
+    checked = _options(options, warm_start)
+    with Session(checked) as session:
+        with session.stopwatch.section("reading"):
+            problem = read_nl(os.fspath(path), checked.objno)[0]
+        return _solve(session, problem, warm_start, callback, executor)
+
+
+def solve_many(
+    models: "Iterable[str | os.PathLike[str] | Problem]",
+    *,
+    executor: "Executor | None" = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> list[Result | Exception]:
+    """Solve .nl files or problems, on local processes or on `executor`, with the same options.
+
+    The list is in the order of `models`. A model that cannot be read, or whose worker dies, has the
+    exception in its place. There is a progress bar if `progress`; by default, on a terminal.
+    """
+    from nlsolve.many.batch import solve_batch
+
+    if isinstance(models, str | os.PathLike):
+        raise InputError("solve_many takes a list of models; solve takes one")
+    sources = [
+        model._current if isinstance(model, Problem) else os.fspath(model) for model in models
+    ]
+    return solve_batch(sources, _options(options, None), executor, progress)
 
 
 class Problem:
@@ -90,20 +125,27 @@ class Problem:
         lower = _matrix(functions.hessian_pattern, values)
         return lower + tril(lower, -1).T
 
-    def solve(self, **options: Any) -> Result:
-        """Solve from `x_start` within the bounds as they stand; silent unless `outlev` is set."""
+    def solve(
+        self,
+        *,
+        warm_start: Result | None = None,
+        callback: Callable[[Iteration, Reals], object] | None = None,
+        executor: "Executor | None" = None,
+        **options: Any,
+    ) -> Result:
+        """Solve within the bounds as they stand, with the options of the command line.
+
+        Starts from `x_start`, or from the point and duals of `warm_start`. `callback(iteration, x)`
+        is called once per row of the log, and stops the solve by returning True. `executor` runs
+        the starts of a multistart. Silent unless `outlev` is set.
+        """
         if "objno" in options:
             raise InputError("option objno belongs to read(), which chooses the objective")
-        checked = make_options({"outlev": 0} | options)
-        log = Log(sys.stdout, checked)
-        result = driver.run(self._current(), checked, Limits(checked), log)
-        log.line(f"\n{result.message}", level=1)
-        return result
+        with Session(_options(options, warm_start)) as session:
+            return _solve(session, self._current(), warm_start, callback, executor)
 
     def _current(self) -> stated.Problem:
         """The problem with whatever the caller has put into its arrays, checked."""
-        from dataclasses import replace
-
         problem = self._problem
         arrays: dict[str, Any] = {}
         for name in ("x_start", "x_lower", "x_upper", "c_lower", "c_upper"):
@@ -112,6 +154,38 @@ class Problem:
             if np.isnan(arrays[name]).any():
                 raise InputError(f"{name}[{np.isnan(arrays[name]).argmax()}] is NaN")
         return replace(problem, maximize=bool(self.maximize), **arrays)
+
+
+def _options(settings: dict[str, Any], warm_start: Result | None) -> Options:
+    defaults = [("outlev", 0), ("warm_start_init_point", warm_start is not None)]
+    return python_options([*defaults, *settings.items()])
+
+
+def _solve(
+    session: Session,
+    problem: stated.Problem,
+    warm_start: Result | None,
+    callback: Callable[[Iteration, Reals], object] | None,
+    executor: "Executor | None",
+) -> Result:
+    if warm_start is not None:
+        problem = _started_from(problem, warm_start)
+    # The solver's x may have slacks at its end, and must not be changed.
+    shown = callback and (lambda iteration, x: callback(iteration, x[: problem.n].copy()))
+    result = session.solve(problem, shown, executor)
+    session.log.line(f"\n{result.message}", level=1)
+    return session.publish(problem, result)
+
+
+def _started_from(problem: stated.Problem, result: Result) -> stated.Problem:
+    """The problem as a client would write it for a warm start."""
+    x = _vector("warm_start.x", result.x, problem.n)
+    duals = _vector("warm_start.duals", result.duals, problem.m)
+    if result.status in _WITHOUT_DUALS:
+        return replace(problem, x_start=x, dual_start=None)
+    bound_duals = {"ipopt_zL_in": result.lower_duals, "ipopt_zU_in": result.upper_duals}
+    suffixes = {**problem.variable_suffixes, **bound_duals}
+    return replace(problem, x_start=x, dual_start=duals, variable_suffixes=suffixes)
 
 
 def _vector(name: str, values: "ArrayLike", size: int) -> Reals:

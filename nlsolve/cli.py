@@ -5,18 +5,22 @@ import os
 import sys
 from typing import NamedTuple, NoReturn
 
-from nlsolve.errors import InputError
+from nlsolve.errors import InputError, complain
 from nlsolve.version import VERSION
 
 USAGE = """\
 usage: nlsolve [flags] model[.nl] [-AMPL] [name=value ...]
+       nlsolve check model.nl [model.sol] [name=value ...]
 
-Solves the nonlinear program in model.nl and writes its answer to model.sol.
+Solves the nonlinear program in model.nl and writes its answer to model.sol,
+or checks the answer that any solver wrote there.
 
   -AMPL          called by AMPL, Pyomo or JuMP, which show the answer themselves
   -o FILE        write the answer to FILE
   -s             write the .sol file whatever wantsol says
   -e             do not echo the options
+  -i LIBRARY     import functions from LIBRARY, not from those in $AMPLFUNC
+  -u             list the functions that can be imported
   -=             list the options; they are also read from $nlsolve_options
   -v, --version  print the version
   -?, --help     print this text"""
@@ -41,24 +45,45 @@ def run() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
-        except OSError:
-            pass  # a closed pipe has no reader to tell
+        except (OSError, AttributeError):
+            pass  # a closed stream has no reader to tell
     os._exit(code)
 
 
 def main(arguments: list[str]) -> int:
     """Do what the arguments say; return the exit code."""
     try:
-        command = _parse(arguments)
-        if isinstance(command, str):
-            print(command)
-            return 0
-        from nlsolve.command import execute
-
-        return execute(command)
+        return _dispatch(arguments)
     except InputError as error:
-        print(f"nlsolve: {error}", file=sys.stderr)
+        complain(str(error))
         return 1
+    except OSError as error:
+        complain(error.strerror or str(error))
+    except MemoryError:
+        complain("out of memory")
+    return 2
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if _is_check(arguments):
+        from nlsolve.check import check
+
+        return check(arguments[1:])
+    command = _parse(arguments)
+    if isinstance(command, str):
+        print(command)
+        return 0
+    from nlsolve.command import execute
+
+    execute(command)
+    return 0
+
+
+def _is_check(arguments: list[str]) -> bool:
+    """A model may be called check, too."""
+    return arguments[:1] == ["check"] and (
+        not os.path.exists("check.nl") or any(word.endswith(".nl") for word in arguments[1:2])
+    )
 
 
 def _parse(arguments: list[str]) -> Command | str:
@@ -74,12 +99,16 @@ def _parse(arguments: list[str]) -> Command | str:
             return USAGE
         if word == "-=":
             return _option_list()
-        if word == "-o":
-            if not (answer := next(remaining, "")):
-                raise InputError("-o needs a file name")
+        if word in ("-o", "-i"):
+            if not (path := next(remaining, "")):
+                raise InputError(f"{word} needs a file name")
+            if word == "-o":
+                answer = path
+            else:
+                os.environ["ampl_funclibs"] = path
         elif word.startswith("-AMPL"):
             flags.add("-AMPL")
-        elif word in ("-s", "-e"):
+        elif word in ("-s", "-e", "-u"):
             flags.add(word)
         elif word == "--":
             words += remaining
@@ -87,6 +116,10 @@ def _parse(arguments: list[str]) -> Command | str:
             raise InputError(f"unknown flag {word!r}; nlsolve --help lists the flags")
         else:
             words.append(word)
+    if "-u" in flags:
+        from nlsolve.ampl.libraries import listing
+
+        return listing()
     if not words:
         raise InputError("no model given; usage: nlsolve model.nl [name=value ...]")
     stub = words[0].removesuffix(".nl")
@@ -108,9 +141,10 @@ def _option_list() -> str:
 
     return "\n".join(
         textwrap.fill(
-            f"{name:<22}{describe(option)} Default: {option.default}.",
+            f"{name:<26}{describe(option)}"
+            + (f" Default: {option.default}." if option.default != "" else ""),
             width=100,
-            subsequent_indent=" " * 22,
+            subsequent_indent=" " * 26,
         )
         for name, option in TABLE.items()
     )

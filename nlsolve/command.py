@@ -3,11 +3,13 @@
 import gc
 import os
 import signal
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from nlsolve.options import make_options, split_settings
+from nlsolve.errors import InputError
+from nlsolve.files import discard, require_writable
+from nlsolve.options import Options
+from nlsolve.settings import executable_options
 
 if TYPE_CHECKING:
     from nlsolve.cli import Command
@@ -16,48 +18,49 @@ PATIENT_SIGNALS = 2
 """AMPL may deliver one Ctrl-C twice, so only a third ends the process without an answer."""
 
 
-def execute(command: "Command") -> int:
+def execute(command: "Command") -> None:
     interrupted = _catch_signals()
-    settings = dict(split_settings(os.environ.get("nlsolve_options", "")))
-    settings.update(split_settings(" ".join(command.settings)))
-    options = make_options(settings)
+    options = _options(command)
 
-    from nlsolve import driver
     from nlsolve.ampl.nl import read_nl
     from nlsolve.ampl.sol import write_sol
-    from nlsolve.limits import Limits
-    from nlsolve.report.log import Log
-    from nlsolve.report.summary import dual_table, variable_table
+    from nlsolve.session import Session
 
     gc.freeze()
     gc.enable()
-    limits = Limits(options, interrupted)
-    log = Log(sys.stdout, options)
-    problem, header = read_nl(command.model, options.objno)
-    if command.echo and settings:
-        log.line("options: " + " ".join(f"{name}={value}" for name, value in settings.items()))
-    result = driver.run(problem, options, limits, log)
+    answer = command.answer if _wants_file(command, options) else ""
+    with Session(options, interrupted) as session:
+        with session.stopwatch.section("reading"):
+            problem, header = read_nl(command.model, options.objno)
+        if answer:
+            require_writable(answer)
+        result = session.solve(problem)
+        if answer:
+            with session.stopwatch.section("writing"):
+                write_sol(answer, header, result, options.objno)
+        if command.from_ampl:
+            session.log.closing_for_client(result)
+        else:
+            session.log.closing_for_shell(problem, result, answer)
+        session.publish(problem, result)
 
-    wants_file = command.must_write or options.wantsol & 1
-    if wants_file:
-        try:
-            write_sol(command.answer, header, result, options.objno)
-        except OSError as error:
-            print(f"nlsolve: cannot write {command.answer}: {error.strerror}", file=sys.stderr)
-            return 2
-    if command.from_ampl:
-        if result.status >= 100:  # the client may not show the message, and the log should explain
-            log.line(f"\n{result.message}", level=1)
-        return 0
-    wants_summary = options.outlev > 0 and not options.wantsol & 8
-    if wants_summary:
-        written = f"; answer written to {command.answer}" if wants_file else ""
-        log.line(f"\n{result.message}\ntook {result.seconds:.3f} s{written}", level=0)
-    if wants_summary or options.wantsol & 2:
-        log.line(variable_table(problem, result, whole=bool(options.wantsol & 2)), level=0)
-    if options.wantsol & 4:
-        log.line(dual_table(problem, result), level=0)
-    return 0
+
+def _options(command: "Command") -> Options:
+    """The checked options. Whatever goes wrong from here on, no older answer is left behind."""
+    if os.path.realpath(command.answer) == os.path.realpath(command.model):
+        raise InputError(f"the answer would overwrite the model, {command.model}")
+    try:
+        options = executable_options(command.settings, command.echo)
+    except InputError:
+        discard(command.answer)
+        raise
+    if _wants_file(command, options):
+        discard(command.answer)
+    return options
+
+
+def _wants_file(command: "Command", options: Options) -> bool:
+    return command.must_write or bool(options.wantsol & 1)
 
 
 def _catch_signals() -> Callable[[], bool]:

@@ -11,13 +11,15 @@ from nlsolve.options import Options
 from nlsolve.report.log import Log
 from nlsolve.report.message import closing_message
 from nlsolve.result import Result, Status
-from nlsolve.runner import Outcome, Runner
+from nlsolve.runner import Callback, Outcome, Runner
 from nlsolve.verdict import Candidate
 
 
-def run(problem: Problem, options: Options, limits: Limits, log: Log) -> Result:
+def run(
+    problem: Problem, options: Options, limits: Limits, log: Log, callback: Callback | None = None
+) -> Result:
     log.opening(problem)
-    runner = Runner(options, limits, log)
+    runner = Runner(options, limits, log, callback)
     with np.errstate(all="ignore"):  # infinities are routine, and tested for where they matter
         return _result(problem, _outcome(problem, runner), runner)
 
@@ -33,7 +35,22 @@ def _outcome(problem: Problem, runner: Runner) -> Outcome:
         from nlsolve.complementarity import solve_with_pairs
 
         return solve_with_pairs(solvable, runner)
-    return runner.solve(solvable)
+    if runner.options.warm_start_init_point == "no":
+        return runner.solve(solvable)
+    y, z = _given_multipliers(problem)
+    if y is None:
+        runner.log.line("the model has no duals to start from, so this is a cold start", level=1)
+    return runner.solve(solvable, y, z=z)
+
+
+def _given_multipliers(problem: Problem) -> tuple[Reals | None, Reals | None]:
+    """Those of the rows and of the variables that came with the model, in our signs."""
+    suffixes = problem.variable_suffixes
+    sides = [suffixes[name] for name in ("ipopt_zL_in", "ipopt_zU_in") if name in suffixes]
+    z = problem.sense * np.nan_to_num(sum(sides), posinf=0.0, neginf=0.0) if sides else None
+    if problem.dual_start is not None:
+        return -problem.sense * problem.dual_start, z
+    return np.zeros(problem.m) if sides or problem.m == 0 else None, z
 
 
 def _result(problem: Problem, outcome: Outcome, runner: Runner) -> Result:
@@ -60,6 +77,7 @@ def _result(problem: Problem, outcome: Outcome, runner: Runner) -> Result:
         iterations=runner.iterations,
         evaluations=runner.evaluations,
         seconds=runner.limits.elapsed(),
+        history=tuple(runner.history),
     )
 
 

@@ -17,6 +17,10 @@ class Limits:
     def elapsed(self) -> float:
         return time.perf_counter() - self._wall
 
+    def stops_all(self) -> bool:
+        """Whether a signal or a clock forbids another run."""
+        return self.reached(iterations=-1) is not None
+
     def reached(self, iterations: int) -> Status | None:
         if self._interrupted():
             return Status.INTERRUPTED

@@ -1,12 +1,12 @@
 """The options table. Parsing, checking, help and the reference page all come from it."""
 
 import math
-import re
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
-from nlsolve.errors import InputError
+from nlsolve.values import bad_value, parse_choice, parse_number
 
 METHODS = ("auto", "ipm", "penalty_ipm", "steered_sqp", "robust_sqp", "linf_sqp", "exact_penalty")
 
@@ -37,14 +37,39 @@ class Options:
     max_iter: int = _option(3000, "Iteration limit.")
     max_wall_time: float = _option(math.inf, "Limit on elapsed seconds.")
     max_cpu_time: float = _option(math.inf, "Limit on processor seconds.")
-    scaling: str = _choice(("auto", "none"), "How the objective and the rows are scaled.")
+    scaling: str = _choice(
+        ("auto", "none", "user"), "By the gradients, not at all, or by the suffix scaling_factor."
+    )
+    nlp_scaling_max_gradient: float = _tolerance(
+        100.0, "scaling=auto: functions with a steeper gradient at the start are scaled down."
+    )
+    obj_scaling_factor: float = _option(
+        1.0, "A further factor on the objective; a negative one reverses its sense.",
+        low=-math.inf, nonzero=True,
+    )  # fmt: skip
+    nlp_lower_bound_inf: float = _option(
+        -1e19, "Lower bounds from here down are dropped.", low=-math.inf, high=0
+    )
+    nlp_upper_bound_inf: float = _option(1e19, "Upper bounds from here up are dropped.")
+    sense: str = _choice(("model", "minimize", "maximize"), "Overrides the objective's sense.")
+    start: str = _choice(("model", "zero"), "The variables' start: the model's values, or zero.")
+    warm_start_init_point: str = _choice(
+        ("no", "yes"), "Start from the model's duals and suffixes ipopt_zL_in and ipopt_zU_in too."
+    )
+    multistart: int = _option(
+        1, "Solve from this many starts, the model's and random ones; return the best.", low=1
+    )
+    seed: int = _option(0, "multistart: chooses the random starts.")
+    workers: int = _option(
+        0, "multistart, solve_many: how many processes; 0: one per processor, where that pays."
+    )
     hessian_approximation: str = _choice(
         ("exact", "limited-memory"), "limited-memory: run without second derivatives."
     )
     mu_strategy: str = _choice(("adaptive", "monotone"), "ipm: how the barrier parameter is set.")
     mu_init: float = _tolerance(0.1, "ipm: the first barrier parameter of a cold start.")
     bound_push: float = _option(
-        0.01, "ipm: a cold start's relative distance from its bounds.", positive=True, high=0.5
+        0.01, "ipm: a cold start's relative distance from its bounds.", positive=True, cap=0.5
     )
     barrier_update: str = _choice(
         ("fast", "plain"), "penalty_ipm: the superlinear update of the barrier, or the linear one."
@@ -58,42 +83,48 @@ class Options:
     )
     objno: int = _option(1, "Which objective to optimise, from 1; 0: none.")
     outlev: int = _option(2, "What to print: 0 nothing, 1 the summary, 2 every iteration too.")
-    timing: int = _option(0, "1: print where the time went.", high=1)
+    timing: int = _option(0, "1: print where the time went.")
+    output_file: str = _option("", "Write a copy of the log to this file.")
+    file_outlev: int = _option(2, "As outlev, for output_file.")
+    report_file: str = _option("", "Write the JSON report to this file.")
+    plot_file: str = _option("", "Draw the convergence in this .png, .svg or .pdf file.")
+    option_file_name: str = _option(
+        "", "A file of options, which override all others. By default the executable reads "
+        "nlsolve.opt or else ipopt.opt, if the working folder has one.",
+    )  # fmt: skip
     wantsol: int = _option(
         1,
         "Without -AMPL, the sum of: 1 write the .sol file, 2 print the variables, "
         "4 print the duals, 8 omit the summary.",
         high=15,
     )
+    notes: tuple[str, ...] = ()
+    """Not an option: what the user should know about how the settings were taken."""
 
 
-TABLE: dict[str, Field[Any]] = {option.name: option for option in fields(Options)}
-
-_WORD = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|[^\s'"]\S*"""
-_SETTING = re.compile(rf"""\s*([^\s=]+)(?:\s*=\s*|\s+|$)({_WORD})?""")
-
-
-def split_settings(text: str) -> Iterator[tuple[str, str]]:
-    """The pairs in `name=value name = value name value ...`, with AMPL's quoting undone."""
-    position, end = 0, len(text.rstrip())
-    while position < end:
-        match = _SETTING.match(text, position)
-        if match is None:
-            raise InputError(f"expected an option's name at {text[position:].strip()!r}")
-        name, value = match.groups()
-        position = match.end()
-        if value is None:
-            _find(name)
-            cause = "has an unclosed quote" if position < end else "needs a value"
-            raise InputError(f"option {name} {cause}")
-        quote = value[0]
-        yield name, value[1:-1].replace(2 * quote, quote) if quote in "'\"" else value
+TABLE: dict[str, Field[Any]] = {
+    option.name: option for option in fields(Options) if option.metadata
+}
 
 
-def make_options(settings: Mapping[str, object]) -> Options:
-    """Check settings, given as text or as Python values, against the table."""
-    chosen = {_find(name).name: _convert(_find(name), value) for name, value in settings.items()}
-    return Options(**chosen)
+def make_options(settings: Mapping[str, object] | Iterable[tuple[str, object]]) -> Options:
+    """Check settings, given as text or as Python values, under our names or another solver's."""
+    chosen: dict[str, Any] = {}
+    notes: dict[str, None] = {}
+    for name, value in settings.items() if isinstance(settings, Mapping) else settings:
+        name = name.lower()
+        if name in TABLE:
+            chosen[name] = _convert(name, TABLE[name], value)
+            continue
+        from nlsolve import aliases
+
+        if alias := aliases.ALIASES.get(name):
+            chosen[alias.option] = _convert(name, TABLE[alias.option], alias.translate(name, value))
+        elif reason := aliases.why_ignored(name):
+            notes[f"option {name} is ignored: {reason}"] = None
+        else:
+            raise aliases.unknown(name, TABLE)
+    return Options(**chosen, notes=tuple(notes))
 
 
 def describe(option: Field[Any]) -> str:
@@ -101,35 +132,24 @@ def describe(option: Field[Any]) -> str:
     return option.metadata["help"] + (f" One of: {', '.join(choices)}." if choices else "")
 
 
-def _find(name: str) -> Field[Any]:
-    if name.lower() in TABLE:
-        return TABLE[name.lower()]
-    from difflib import get_close_matches
-
-    nearest = get_close_matches(name.lower(), TABLE, n=1)
-    advice = f"did you mean {nearest[0]}?" if nearest else "nlsolve -= lists the options"
-    raise InputError(f"unknown option {name!r}; {advice}")
-
-
-def _convert(option: Field[Any], value: object) -> Any:
+def _convert(name: str, option: Field[Any], value: object) -> Any:
     rules = option.metadata
     if "choices" in rules:
-        if str(value).lower() in rules["choices"]:
-            return str(value).lower()
-        raise _bad_value(option, value, f"one of {', '.join(rules['choices'])}")
-    try:
-        number = float(str(value).lower().replace("d", "e"))  # Fortran writes 1d-8
-    except ValueError:
-        raise _bad_value(option, value, "a number") from None
+        return parse_choice(name, value, rules["choices"])
+    if option.type is str:
+        path = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if not isinstance(path, str) or "\0" in path:
+            raise bad_value(name, value, "a file name")
+        return path
+    number = parse_number(name, value)
     if option.type is int and not number.is_integer():
-        raise _bad_value(option, value, "a whole number")
+        raise bad_value(name, value, "a whole number")
     if rules.get("positive") and not 0 < number < math.inf:
-        raise _bad_value(option, value, "positive")
+        raise bad_value(name, value, "positive")
+    if rules.get("nonzero") and not 1e-100 <= abs(number) <= 1e100:
+        raise bad_value(name, value, "between 1e-100 and 1e100 in size")
     if not rules["low"] <= number <= rules["high"]:
-        upper = f" and at most {rules['high']}" if rules["high"] < math.inf else ""
-        raise _bad_value(option, value, f"at least {rules['low']}{upper}")
-    return int(number) if option.type is int else number
-
-
-def _bad_value(option: Field[Any], value: object, wanted: str) -> InputError:
-    return InputError(f"option {option.name} must be {wanted}, not {value!r}")
+        limits = (("at least", rules["low"]), ("at most", rules["high"]))
+        wanted = " and ".join(f"{side} {end}" for side, end in limits if math.isfinite(end))
+        raise bad_value(name, value, wanted)
+    return int(number) if option.type is int else min(number, rules.get("cap", math.inf))

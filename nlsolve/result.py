@@ -1,8 +1,9 @@
 """What a solve returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlsolve.kernels.arrays import Reals
 
@@ -26,6 +27,26 @@ class Status(IntEnum):
     EVALUATION_ERROR = 550
 
 
+class Iteration(NamedTuple):
+    """One row of the log."""
+
+    number: int
+    phase: str
+    objective: float
+    violation: float
+    stationarity: float
+    seconds: float
+    details: Mapping[str, float]
+
+
+class Optimum(NamedTuple):
+    """A local optimum that a multistart found, and how many starts led to it."""
+
+    objective: float
+    x: Reals
+    starts: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     """The answer, in the model's own order, units and sense.
@@ -47,6 +68,9 @@ class Result:
     iterations: int
     evaluations: int
     seconds: float
+    history: tuple[Iteration, ...] = field(default=(), repr=False)
+    optima: tuple[Optimum, ...] = field(default=(), repr=False)
+    timings: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def solved(self) -> bool:

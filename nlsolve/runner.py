@@ -1,6 +1,7 @@
 """Runs the chosen method on a smooth problem, under the limits, until there is a verdict."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from nlsolve.limits import Limits
 from nlsolve.model.point import Point
 from nlsolve.model.prepared import Model
 from nlsolve.model.problem import Problem
-from nlsolve.model.scaling import gradient_scaling, no_scaling
+from nlsolve.model.residuals import Residuals
+from nlsolve.model.scaling import gradient_scaling, no_scaling, user_scaling
 from nlsolve.model.start import usable_start
 from nlsolve.options import Options
 from nlsolve.report.log import Log
-from nlsolve.result import Status
+from nlsolve.result import Iteration, Status
 from nlsolve.verdict import Candidate, Judge
+
+Callback: TypeAlias = Callable[[Iteration, Reals], object]
+"""Is shown each iteration and its x, and stops the solve by returning a true value."""
 
 
 class Outcome(NamedTuple):
@@ -26,14 +31,24 @@ class Outcome(NamedTuple):
 class Runner:
     """One solve. Its counts and limits cover every problem that it is given."""
 
-    def __init__(self, options: Options, limits: Limits, log: Log) -> None:
-        self.options, self.limits, self.log = options, limits, log
+    def __init__(
+        self, options: Options, limits: Limits, log: Log, callback: Callback | None = None
+    ) -> None:
+        self.options, self.limits, self.log, self._callback = options, limits, log, callback
+        self.history: list[Iteration] = []
         self.iterations = self.evaluations = 0
 
     def solve(
-        self, problem: Problem, y: Reals | None = None, feasibility_only: bool = False
+        self,
+        problem: Problem,
+        y: Reals | None = None,
+        feasibility_only: bool = False,
+        z: Reals | None = None,
     ) -> Outcome:
-        """Solve from the problem's start, warm if the multipliers `y` are given."""
+        """Solve from the problem's start, warm if the rows' multipliers `y` are given.
+
+        `z` adds those of the variables, positive at a lower bound.
+        """
         start = usable_start(problem)
         first = Candidate.measured(problem, start, np.zeros(problem.m))
         if not start.differentiable:
@@ -44,20 +59,26 @@ class Runner:
             weights = model.original_multipliers(model.excess(model.start.c))
             status = judge.watch(Candidate.measured(problem, start, weights))
         else:
-            status = self._iterate(model, None if y is None else model.scaled_multipliers(y), judge)
+            y = None if y is None else model.scaled_multipliers(y)
+            z = None if z is None else model.scaled_bound_multipliers(z)
+            status = self._iterate(model, methods.Start(model.start, y, z), judge)
         self.evaluations += model.evaluations
         status = judge.conclude(status)
         return Outcome(status, judge.best)
 
     def _prepare(self, problem: Problem, start: Point) -> Model:
-        scaled = self.options.scaling == "auto"
-        scaling = gradient_scaling(problem, start) if scaled else no_scaling(problem)
-        return Model(problem, start, scaling)
+        options = self.options
+        if options.scaling == "auto":
+            scaling = gradient_scaling(problem, start, options.nlp_scaling_max_gradient)
+        else:
+            scaling = user_scaling(problem) if options.scaling == "user" else no_scaling(problem)
+        objective = scaling.objective * abs(options.obj_scaling_factor)
+        return Model(problem, start, scaling._replace(objective=objective))
 
-    def _iterate(self, model: Model, y: Reals | None, judge: Judge) -> Status | None:
+    def _iterate(self, model: Model, start: methods.Start, judge: Judge) -> Status | None:
         """The status that stopped the method, or None if it stopped by itself."""
         method = methods.load(self.options.method)
-        iterates = method(model, methods.Start(model.start, y), self.options)
+        iterates = method(model, start, self.options)
         status, started = None, False
         while status is None:
             try:
@@ -68,9 +89,20 @@ class Runner:
             self.iterations += started and iterate.is_step
             started = True
             measures = model.residuals(iterate.point, iterate.y)
-            self.log.iteration(self.iterations, iterate, measures)
+            called_off = self._record(iterate, measures)
             multipliers = model.original_multipliers(iterate.y)
             status = judge.watch(Candidate(iterate.point.source, multipliers, measures))
             if status is None:
-                status = self.limits.reached(self.iterations)
+                status = Status.INTERRUPTED if called_off else self.limits.reached(self.iterations)
         return status
+
+    def _record(self, iterate: methods.Iterate, measures: Residuals) -> bool:
+        """Show an iterate to all who watch; return whether the callback wants a stop."""
+        point = iterate.point.source
+        iteration = Iteration(
+            self.iterations, iterate.phase or self.options.method, point.f, measures.violation,
+            measures.stationarity, self.limits.elapsed(), iterate.details,
+        )  # fmt: skip
+        self.history.append(iteration)
+        self.log.iteration(iteration, iterate.note)
+        return bool(self._callback and self._callback(iteration, point.x))

@@ -1,11 +1,20 @@
 """Text that comes with a model: the names in stub.row and stub.col."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import overload
+from io import BufferedIOBase
+from typing import TypeAlias, overload
+
+from nlsolve.errors import harmless
 
 UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+
+Opener: TypeAlias = Callable[[str], BufferedIOBase]
+
+
+def from_disk(path: str) -> BufferedIOBase:
+    return open(path, "rb")
 
 
 def decode(raw: bytes) -> str:
@@ -17,11 +26,6 @@ def decode(raw: bytes) -> str:
         return raw.decode()
     except UnicodeDecodeError:
         return raw.decode("cp1252", "replace")
-
-
-def harmless(text: str) -> str:
-    """The text with "?" for each character that could break a line or steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 class Names(Sequence[str]):
@@ -48,14 +52,14 @@ class Names(Sequence[str]):
 
 
 def read_names(
-    path: str, count: int, extra: int, notes: list[str]
+    path: str, count: int, extra: int, notes: list[str], opener: Opener
 ) -> tuple[Sequence[str], Sequence[str]]:
     """A file's first `count` names, and the `extra` ones after them, which it may leave out.
 
     Both are empty if the file is absent or empty, and also, with a note, if it does not fit.
     """
     try:
-        with open(path, "rb") as file:
+        with opener(path) as file:
             text = decode(file.read()).rstrip()
     except FileNotFoundError:
         return (), ()

@@ -7,20 +7,20 @@ import numpy as np
 
 from nlsolve.ampl.body import read_body
 from nlsolve.ampl.header import LONGEST_HEADER, Header, parse_header
-from nlsolve.ampl.names import UTF16_MARKS, decode, read_names
+from nlsolve.ampl.names import UTF16_MARKS, Opener, decode, from_disk, read_names
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Bytes, Ints
 from nlsolve.kernels.graph import ZERO, Graph
 from nlsolve.kernels.nl_segments import Body
 from nlsolve.model.evaluator import Evaluator
-from nlsolve.model.problem import NO_PAIRS, Complementarity, Problem
+from nlsolve.model.problem import NO_PAIRS, Complementarity, Functions, Problem
 
 MAX_FILE_SIZE = 1 << 30  # keeps every index within 32 bits
 
 
-def read_nl(path: str, objno: int = 1) -> tuple[Problem, Header]:
+def read_nl(path: str, objno: int = 1, opener: Opener = from_disk) -> tuple[Problem, Header]:
     """The model with objective number `objno`, counted from 1, or with none for 0."""
-    data = _load(path)
+    data = load_file(path, opener)
     header = parse_header(path, data[:LONGEST_HEADER].tobytes(), len(data))
     if not 0 <= objno <= max(header.objectives, 1):
         raise InputError(
@@ -30,9 +30,9 @@ def read_nl(path: str, objno: int = 1) -> tuple[Problem, Header]:
 
     notes: list[str] = []
     stub = path.removesuffix(".nl")
-    variable_names, _ = read_names(f"{stub}.col", header.variables, 0, notes)
+    variable_names, _ = read_names(f"{stub}.col", header.variables, 0, notes, opener)
     row_names, others = read_names(
-        f"{stub}.row", header.rows, header.logical_rows + header.objectives, notes
+        f"{stub}.row", header.rows, header.logical_rows + header.objectives, notes, opener
     )
     if header.logical_rows:
         name = others[0] if others else "_slogcon[1]"
@@ -40,10 +40,11 @@ def read_nl(path: str, objno: int = 1) -> tuple[Problem, Header]:
     body, suffixes = read_body(path, data, header)
     if header.encoding == "g" and data[-1] > ord(" "):
         notes.append("the .nl file has no final newline: check that its last number is whole")
+    text = data if header.functions else data[:0].copy()  # has the calls' names and strings
     del data  # its memory serves the evaluator
 
     problem = Problem(
-        _evaluator(path, header, body, objective),
+        _functions(path, header, body, objective, text),
         body.x_lower,
         body.x_upper,
         body.c_lower,
@@ -69,17 +70,18 @@ def read_nl(path: str, objno: int = 1) -> tuple[Problem, Header]:
     return problem, header
 
 
-def _load(path: str) -> Bytes:
+def load_file(path: str, opener: Opener = from_disk) -> Bytes:
     """The file's bytes, without a byte-order mark and with UTF-16 undone."""
     try:
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
+        with opener(path) as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(0)
             if size > MAX_FILE_SIZE:
                 raise InputError(f"{path}: the file is larger than the limit of 1 GiB")
             data = np.empty(size, np.uint8)
             data = data[: file.readinto(data.data)]
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     start = data[:3].tobytes()
     if start.startswith(UTF16_MARKS):
         data = np.frombuffer(bytearray(decode(data.tobytes()), "utf-8"), np.uint8)
@@ -90,7 +92,9 @@ def _load(path: str) -> Bytes:
     return data
 
 
-def _evaluator(path: str, header: Header, body: Body, objective: int | None) -> Evaluator:
+def _functions(
+    path: str, header: Header, body: Body, objective: int | None, text: Bytes
+) -> Functions:
     m = header.rows
     roots, first, count = np.empty(m + 1, np.int32), *np.empty((2, m + 1), np.int64)
     for out, source, absent in (
@@ -110,6 +114,10 @@ def _evaluator(path: str, header: Header, body: Body, objective: int | None) -> 
         body.coefficients,
     )
     try:
+        if header.functions:
+            from nlsolve.ampl.calls import with_calls
+
+            return with_calls(graph, body.imports, text)
         return Evaluator(graph)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,12 +1,11 @@
 """Writes the text .sol file."""
 
-import os
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from nlsolve.ampl.header import Header
+from nlsolve.files import write_whole
 from nlsolve.kernels.arrays import Reals
 from nlsolve.result import Result
 
@@ -22,16 +21,7 @@ IIS_TABLE = """\
 
 
 def write_sol(path: str, header: Header, result: Result, objno: int) -> None:
-    """Write the whole file or, raising OSError, none of it."""
-    partial = f"{path}.{os.getpid()}.part"
-    try:
-        with open(partial, "w", encoding="utf-8", errors="replace", newline="\n") as file:
-            file.writelines(_sections(header, result, objno))
-        os.replace(partial, path)
-    except BaseException:
-        with suppress(OSError):
-            os.remove(partial)
-        raise
+    write_whole(path, (text.encode(errors="replace") for text in _sections(header, result, objno)))
 
 
 def _sections(header: Header, result: Result, objno: int) -> Iterator[str]:

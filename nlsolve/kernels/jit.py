@@ -1,10 +1,10 @@
 """The Numba side of `compile.py`: signatures from annotations, the JIT and its cache."""
 
 import os
-import sys
 import tempfile
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from types import FunctionType
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numba
 from numba import types
 
+from nlsolve.errors import complain
 from nlsolve.kernels.compile import MODE, digest, module_of
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
@@ -29,9 +30,25 @@ def compile_kernel(function: Callable[..., Any]) -> Any:
     folder = _cache_folder(module_of(function))
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return _njit(function, signature, cache=bool(folder))
+        with _alone_in(folder):
+            return _njit(function, signature, cache=bool(folder))
+    except OSError:  # the disk has filled up, or the cache was removed under us
+        return _njit(function, signature)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+@contextmanager
+def _alone_in(folder: str) -> Iterator[None]:
+    """Of solves that start together, one compiles while the others wait and then load its work."""
+    with ExitStack() as cleanup:
+        with suppress(ImportError, OSError):  # without locks, each compiles for itself
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            cleanup.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
 
 
 def _njit(function: Callable[..., Any], *signature: Any, **flags: Any) -> Any:
@@ -110,9 +127,12 @@ def _cache_folder(module: str) -> str:
 def _cache_roots() -> list[str]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     user = os.getuid() if hasattr(os, "getuid") else "cache"
-    return [os.path.join(home, "nlsolve"), os.path.join(tempfile.gettempdir(), f"nlsolve-{user}")]
+    roots = [os.path.join(home, "nlsolve")] if os.path.isabs(home) else []
+    with suppress(OSError):
+        roots.append(os.path.join(tempfile.gettempdir(), f"nlsolve-{user}"))
+    return roots
 
 
 @cache
 def _announce(how_often: str) -> None:
-    print(f"nlsolve: compiling kernels ({how_often}) ...", file=sys.stderr, flush=True)
+    complain(f"compiling kernels ({how_often}) ...")

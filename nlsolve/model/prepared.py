@@ -24,7 +24,7 @@ class ModelPoint(Point):
     @cached_property
     def _derivatives(self) -> tuple[Reals, Reals]:
         model, source = self._model, self.source
-        gradient = model.objective_factor * model._variables.take(source.gradient)
+        gradient = model.objective_factor * model._slopes.take(source.gradient)
         return gradient, model._jacobian.take(source.jacobian)
 
     @cached_property
@@ -46,10 +46,15 @@ class Model:
         self._free = problem.x_lower < problem.x_upper
         pattern = problem.functions.jacobian_pattern
         kept = _binding_rows(problem, start, self._free)
-        self._variables = _Selection(self._free)
+        self._units = units = None if scaling.variables is None else 1.0 / scaling.variables
+        self._variables = _Selection(self._free, scaling.variables)
+        self._slopes = _Selection(self._free, units)
         self._rows = _Selection(kept, scaling.rows)
         self.jacobian_pattern, entries = _submatrix(pattern, kept, self._free)
-        self._jacobian = _Selection(entries, np.repeat(scaling.rows, np.diff(pattern.starts)))
+        factors = np.repeat(scaling.rows, np.diff(pattern.starts))
+        self._jacobian = _Selection(
+            entries, factors if units is None else factors * units[pattern.columns]
+        )
         self.row_scale: Reals = scaling.rows[kept]
         self.x_lower = self._variables.take(problem.x_lower)
         self.x_upper = self._variables.take(problem.x_upper)
@@ -108,14 +113,19 @@ class Model:
     def scaled_multipliers(self, y: Reals) -> Reals:
         return self._rows.take(y) * (abs(self.objective_factor) / self.row_scale**2)
 
+    def scaled_bound_multipliers(self, z: Reals) -> Reals:
+        return self._slopes.take(z) * abs(self.objective_factor)
+
     def _row_weights(self, y: Reals) -> Reals:
-        return self._rows.put(y * self.row_scale, np.zeros(self.problem.m))
+        return self._rows.spread(y * self.row_scale, np.zeros(self.problem.m))
 
     @cached_property
     def _hessian(self) -> tuple[Pattern, "_Selection"]:
         whole = self.problem.functions.hessian_pattern
         pattern, entries = _submatrix(whole, self._free, self._free)
-        return pattern, _Selection(entries)
+        if self._units is None:
+            return pattern, _Selection(entries)
+        return pattern, _Selection(entries, self._units[whole.rows()] * self._units[whole.columns])
 
 
 class _Selection:
@@ -130,6 +140,10 @@ class _Selection:
         return part if self._factors is None else part * self._factors
 
     def put(self, part: Reals, template: Reals) -> Reals:
+        """The inverse of `take`, with the other entries from the template."""
+        return self.spread(part if self._factors is None else part / self._factors, template)
+
+    def spread(self, part: Reals, template: Reals) -> Reals:
         if self._index is None:
             return part
         whole = template.copy()

@@ -1,4 +1,4 @@
-"""Factors for the objective and the rows that bring their gradients to a moderate size."""
+"""Factors for the objective, the rows and the variables: the user's, or from the gradients."""
 
 from typing import NamedTuple
 
@@ -9,21 +9,36 @@ from nlsolve.model.point import Point
 from nlsolve.model.problem import Problem
 from nlsolve.model.start import pushed_inside
 
-LARGEST_GRADIENT = 100.0
 SMALLEST_FACTOR = 1e-8
+SUFFIX = "scaling_factor"
 
 
 class Scaling(NamedTuple):
     objective: float
     rows: Reals
+    variables: Reals | None = None
 
 
 def no_scaling(problem: Problem) -> Scaling:
     return Scaling(1.0, np.ones(problem.m))
 
 
-def gradient_scaling(problem: Problem, start: Point) -> Scaling:
-    """Scale down each function whose gradient near the start exceeds LARGEST_GRADIENT."""
+def user_scaling(problem: Problem) -> Scaling:
+    """The suffix scaling_factor, where it is positive."""
+
+    def factors(suffix: Reals | float) -> Reals:
+        return _power_of_two(np.where((0 < suffix) & (suffix < np.inf), suffix, 1.0))
+
+    variables = problem.variable_suffixes.get(SUFFIX)
+    return Scaling(
+        float(factors(abs(problem.objective_suffixes.get(SUFFIX, 1.0)))),
+        factors(problem.row_suffixes.get(SUFFIX, np.ones(problem.m))),
+        None if variables is None else factors(variables),
+    )
+
+
+def gradient_scaling(problem: Problem, start: Point, largest: float = 100.0) -> Scaling:
+    """Scale down each function whose gradient near the start exceeds `largest`."""
     # On a bound, terms like 1/x or log x have slopes that say nothing of the rest of the run.
     inside = pushed_inside(start.x, problem.x_lower, problem.x_upper, 0.01)
     point = start if np.array_equal(inside, start.x) else Point(problem.functions, inside)
@@ -31,11 +46,11 @@ def gradient_scaling(problem: Problem, start: Point) -> Scaling:
         point = start
     free = (problem.x_lower < problem.x_upper).astype(np.float64)
     rows = problem.functions.jacobian_pattern.largest_terms(point.jacobian, free)
-    factors = _factors(np.append(rows, np.abs(point.gradient * free).max(initial=0.0)))
+    slopes = np.append(rows, np.abs(point.gradient * free).max(initial=0.0))
+    factors = _power_of_two(np.maximum(largest / np.maximum(slopes, largest), SMALLEST_FACTOR))
     return Scaling(float(factors[-1]), factors[:-1])
 
 
-def _factors(slopes: Reals) -> Reals:
-    """Powers of two, so that scaling rounds nothing."""
-    wanted = np.maximum(LARGEST_GRADIENT / np.maximum(slopes, LARGEST_GRADIENT), SMALLEST_FACTOR)
-    return np.exp2(np.round(np.log2(wanted)))
+def _power_of_two(factors: Reals) -> Reals:
+    """The nearest, so that scaling rounds nothing."""
+    return np.exp2(np.round(np.log2(factors)))

@@ -1,6 +1,6 @@
-"""The values of an answer, for a person at a shell."""
+"""The values of an answer, and its timings, for a person at a shell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.problem import Problem
@@ -18,6 +18,13 @@ def variable_table(problem: Problem, result: Result, whole: bool) -> str:
 
 def dual_table(problem: Problem, result: Result) -> str:
     return _table("row", "dual", problem.row_name, result.duals)
+
+
+def timing_table(seconds: Mapping[str, float]) -> str:
+    total = sum(seconds.values())
+    rows = [*seconds.items(), ("total", total)]
+    lines = [f"{name:<16}{spent:>10.4f}{spent / total:>7.0%}" for name, spent in rows]
+    return "\n".join([f"\n{'time in':<16}{'seconds':>10}{'share':>7}", *lines])
 
 
 def _table(kind: str, heading: str, name_of: Callable[[int], str], values: Reals) -> str:

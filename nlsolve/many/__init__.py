@@ -1,0 +1,1 @@
+"""Many solves at once: batches of models, and many starts of one."""

@@ -1,0 +1,143 @@
+"""Where options come from, and their syntax: the environment, the arguments, an option file."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+from nlsolve.errors import InputError, harmless
+from nlsolve.options import TABLE, Options, make_options
+from nlsolve.version import VERSION
+
+SOLVERS = ("nlsolve", "ipopt", "loqo", "algencan")
+"""The first whose variable SOLVER_options is set supplies options."""
+
+OPTION_FILES = ("nlsolve.opt", "ipopt.opt")
+LARGEST_FILE = 1 << 20
+
+_QUOTED = r"""'(?:[^']|'')*+'|"(?:[^"]|"")*+\""""
+_NAME, _VALUE = r"\s*([^\s=]+)\s*(=?)\s*", rf"""{_QUOTED}|[^\s'"]\S*"""
+_COMMENT = rf"({_QUOTED})|(?<!\S)#.*"
+
+Settings = list[tuple[str, object]]
+
+
+def executable_options(arguments: list[str], echo: bool) -> Options:
+    """From the environment, then the arguments, then the option file; the last word counts."""
+    program = os.path.splitext(os.path.basename(sys.argv[0]))[0]
+    variables = [f"{solver}_options" for solver in (program, *SOLVERS)]
+    sources = [(f"${name}", os.environ[name]) for name in variables if name in os.environ][:1]
+    sources.append(("the arguments", " ".join(map(_quoted, arguments))))
+    settings: Settings = []
+    notes = []
+    for source, text in sources:
+        given = list(split_settings(text))
+        # Pyomo sends each option both ways.
+        if echo and (new := [setting for setting in given if setting not in settings]):
+            notes.append(_echo(source, new))
+        settings += given
+    default = next(filter(os.path.isfile, OPTION_FILES), "")
+    return _completed([("option_file_name", default), *settings], notes, echo)
+
+
+def python_options(settings: Settings) -> Options:
+    return _completed(settings, [], echo=True)
+
+
+def split_settings(text: str) -> Iterator[tuple[str, object]]:
+    """The pairs in `name=value name = value name value flag ...`, with AMPL's quoting undone."""
+    position, end = 0, len(text.rstrip())
+    while position < end:
+        if not (match := re.compile(_NAME).match(text, position)):
+            raise InputError(f"expected an option's name at {text[position:].strip()!r:.80}")
+        name, position = match[1].lower(), match.end()
+        if not match[2] and _is_flag(name):
+            yield name, "yes"
+            continue
+        if not (match := re.compile(_VALUE).match(text, position)):
+            _own_name(name)
+            cause = "has an unclosed quote" if position < end else "needs a value"
+            raise InputError(f"option {name} {cause}")
+        value, quote, position = match[0], match[0][0], match.end()
+        yield name, value[1:-1].replace(2 * quote, quote) if quote in "'\"" else value
+
+
+def _completed(settings: Settings, notes: list[str], echo: bool) -> Options:
+    """Add the option file's settings, and answer `version` and `name=?`."""
+    path = make_options(s for s in settings if s[0].lower() == "option_file_name").option_file_name
+    if path:
+        from_file = _read_file(path)
+        settings = settings + from_file
+        notes = notes + [_echo(path, from_file)] * (echo and bool(from_file))
+    options = make_options(filter(_sets_something, settings))
+    for name, value in settings:
+        if name == "version":
+            notes.append(f"nlsolve {VERSION}")
+        elif not _sets_something((name, value)) and (own := _own_name(name)):
+            notes.append(f"{own}={getattr(options, own)}")
+    return replace(options, notes=tuple(map(harmless, (*notes, *options.notes))))
+
+
+def _read_file(path: str) -> Settings:
+    from nlsolve.ampl.names import decode
+
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the option file {path}: {error.strerror}") from None
+    if len(raw) > LARGEST_FILE:
+        raise InputError(f"{path} is too large for an option file")
+    settings: Settings = []
+    for number, line in enumerate(decode(raw).splitlines(), 1):
+        try:
+            line = re.sub(_COMMENT, lambda match: match[1] or "", line).strip()
+            found = list(split_settings(_quoted(line, separator=r"\s*=\s*|\s+")))
+            make_options(filter(_sets_something, found))
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        settings += found
+    return settings
+
+
+def _quoted(setting: str, separator: str = "=") -> str:
+    """Pyomo leaves a file name unquoted, even if it is empty or has spaces."""
+    match = re.fullmatch(rf"""(\w+)(?>{separator})(?!['"])(|.*\s.*)""", setting)
+    if not match or re.search(r"\s\w+=", match[2]):
+        return setting
+    own = _own_name(match[1].lower())
+    is_file = TABLE[own].type is str and "choices" not in TABLE[own].metadata if own else False
+    if not is_file and match[1].lower() not in ("hsllib", "pardisolib", "specfnm"):
+        return setting
+    return "{}='{}'".format(match[1], match[2].replace("'", "''"))
+
+
+def _sets_something(setting: tuple[str, object]) -> bool:
+    name, value = setting
+    return name != "version" and not (isinstance(value, str) and value == "?")
+
+
+def _echo(source: str, settings: Settings) -> str:
+    return f"options from {source}: " + " ".join(f"{name}={value}" for name, value in settings)
+
+
+def _is_flag(name: str) -> bool:
+    if name in TABLE or name == "version":
+        return name == "version"
+    from nlsolve.aliases import is_flag
+
+    return is_flag(name)
+
+
+def _own_name(name: str) -> str | None:
+    """The option that a known name sets, if any."""
+    if name in TABLE:
+        return name
+    from nlsolve import aliases
+
+    if name in aliases.ALIASES:
+        return aliases.ALIASES[name].option
+    if name == "version" or aliases.why_ignored(name):
+        return None
+    raise aliases.unknown(name, TABLE)
