@@ -55,6 +55,11 @@ def piecewise(slopes, breakpoints, variable):
     return op(64, *itertools.chain(*zip(slopes, breakpoints, strict=False)), slopes[-1], variable)
 
 
+def imported(name):
+    """A function from a shared library, to be called with expressions and strings."""
+    return lambda *arguments: Expression(("f", name), *arguments)
+
+
 def defined(expression, linear=()):
     """A defined variable: the expression plus the (variable, coefficient) pairs of `linear`."""
     return Expression("V", expression, linear)
@@ -73,6 +78,7 @@ class _Body:
     def __init__(self, n):
         self.n, self.lines = n, []
         self.indices, self.reach = {}, {}  # of defined variables: number, variables they use
+        self.functions = {}
 
     def define(self, expression):
         """Write the V segments that an expression needs, and return its variables."""
@@ -113,6 +119,10 @@ class _Body:
                 self.lines.append(("h", item) if isinstance(item, str) else ("n", float(item)))
             elif item.code in ("v", "V"):
                 self.lines.append(("v", self._index(item)))
+            elif isinstance(item.code, tuple):
+                number = self.functions.setdefault(item.code[1], len(self.functions))
+                self.lines.append(("f", number, len(item.operands)))
+                stack += reversed(item.operands)
             else:
                 self.lines.append(("o", item.code))
                 if item.code in LISTS or item.code == 64:
@@ -206,11 +216,13 @@ def write_model(
             if variables:
                 body.listing((letter, i), dict.fromkeys(variables, 0))
 
+    body.lines[:0] = [("F", number, 1, -1, name) for name, number in body.functions.items()]
     m, kinds = len(rows), [_bound(lower, upper)[0] for lower, _, upper in rows]
     header = (
         f"{encoding}3 1 1 0\n {n} {m} {len(goals)} {kinds.count('0')} {kinds.count('4')}\n"
         f" {m} {len(goals)} 0 {kinds.count('5')} 0 0\n 0 0\n {n} {n} {n}\n"
-        f" 0 0 {0 if encoding == 'g' else 1 + big_endian} 1\n 0 0 {integers} 0 0\n"
+        f" 0 {len(body.functions)} {0 if encoding == 'g' else 1 + big_endian} 1\n"
+        f" 0 0 {integers} 0 0\n"
         f" {sum(counts)} {sum(map(len, gradients))}\n 0 0\n {len(body.indices)} 0 0 0 0\n"
     )
     order = ">" if big_endian else "<"

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.ampl.header import Header
-from nlsolve.ampl.names import decode, harmless
-from nlsolve.errors import InputError
+from nlsolve.ampl.names import decode
+from nlsolve.errors import InputError, harmless
 from nlsolve.kernels import nl_tokens as tokens
 from nlsolve.kernels.arrays import Bytes, Ints, Reals
 from nlsolve.kernels.graph import CONSTANT_COUNT, NODE_COUNT
@@ -53,6 +53,7 @@ def _state(header: Header, size: int, room: int) -> Ints:
     state[NODE_COUNT] = state[tokens.VARIABLES] = header.variables
     state[CONSTANT_COUNT], state[tokens.AT], state[tokens.ROOM] = 2, header.size, room
     state[tokens.SIZE], state[tokens.DEFINED] = size, header.defined_variables
+    state[tokens.FUNCTIONS] = header.functions
     state[tokens.INTEGER_BYTES], state[tokens.OPCODE_BYTES] = _BYTES[header.encoding]
     state[tokens.BIG_ENDIAN] = (
         header.arithmetic == 2 if header.arithmetic else sys.byteorder == "big"
@@ -84,6 +85,7 @@ def _empty_body(header: Header, room: int) -> Body:
         dual_start=np.zeros(m),
         column_ends=np.empty(max(n - 1, 0), np.int64),
         suffixes=np.empty(SUFFIX_FIELDS * MAX_SUFFIXES, np.int64),
+        imports=np.zeros(2 * header.functions, np.int64),
         seen=np.zeros(256, np.int64),
     )
 
@@ -95,6 +97,7 @@ def _mismatch(header: Header, body: Body) -> str | None:
         (seen[ord("C")], m, "C segments (constraints)"),
         (seen[ord("O")], header.objectives, "O segments (objectives)"),
         (seen[ord("V")], header.defined_variables, "V segments (defined variables)"),
+        (seen[ord("F")], header.functions, "F segments (imported functions)"),
         (seen[ord("r")] and m, m, "constraint bounds"),
         (seen[ord("b")] and header.variables, header.variables, "variable bounds"),
         (body.term_count[:m].sum(), header.jacobian_entries, "J entries"),

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlsolve.ampl.names import decode, harmless
 from nlsolve.errors import InputError
 from nlsolve.kernels import nl_tokens as tokens
 from nlsolve.kernels.arrays import Bytes, Ints
@@ -29,16 +28,14 @@ _CAUSES = {
     tokens.TOO_MANY_TERMS: "there are more J and G entries than the {detail} in the header",
     tokens.TOO_MANY_SUFFIXES: "there are more than {detail} suffixes",
     tokens.LOGICAL: "logical constraints are not supported",
-    tokens.IMPORTED: "the model calls the imported function {name}; these are not supported",
     tokens.NO_ROOM: "an expression expands to too many operations",
 }
 
 
 def body_error(path: str, data: Bytes, state: Ints) -> InputError:
     failure, detail, limit = state[[tokens.FAILURE, tokens.DETAIL, tokens.LIMIT]].tolist()
-    name = decode(data[detail:limit][:200].tobytes()) if failure == tokens.IMPORTED else ""
     letter = ascii(chr(detail & 255))
-    cause = _CAUSES[failure].format(detail=detail, limit=limit, letter=letter, name=harmless(name))
+    cause = _CAUSES[failure].format(detail=detail, limit=limit, letter=letter)
     return InputError(f"{path}, {place(data, state, state[tokens.TOKEN])}: {cause}")
 
 

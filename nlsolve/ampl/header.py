@@ -48,6 +48,7 @@ def parse_header(path: str, start: bytes, file_size: int) -> Header:
         (2, header.variables, "variables"),
         (2, header.rows, "constraints"),
         (2, header.objectives, "objectives"),
+        (6, header.functions, "imported functions"),
         (8, sum(entries), "nonzeros"),
         (10, header.defined_variables, "defined variables"),
     ):

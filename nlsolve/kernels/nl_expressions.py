@@ -16,6 +16,7 @@ from nlsolve.kernels.nl_tokens import (
     CUT_SHORT,
     DEFINED,
     FAILURE,
+    FUNCTIONS,
     INTEGER_BYTES,
     NO_ROOM,
     OPCODE_BYTES,
@@ -42,7 +43,12 @@ from nlsolve.kernels.operations import (
 
 UNSET = np.iinfo(np.int32).min  # in place of an expression that has not been read
 
-# AMPL's operators by their as postfix formulas in the operands a, b and c.
+# A call is a node (CALL, last, last) on a list of nodes (ARGUMENT, previous, value), whose first
+# value is the function's number. A string is (TEXT, start, end), by its place in the file.
+# `nlsolve.ampl.calls` replaces all three before the graph is used.
+CALL, ARGUMENT, TEXT = range(100, 103)
+
+# AMPL's operators by their codes, as postfix formulas in the operands a, b and c.
 # fmt: off
 _UNARY = {
     13: "a floor", 14: "a ceil", 15: "a abs", 16: "a neg", 34: "a 0 ==", 37: "a tanh",
@@ -67,17 +73,17 @@ _LISTS = {
 # fmt: on
 _MIN, _MAX, _NUMBEROF, _NUMBEROF_STRINGS, _PIECEWISE, _IF_STRING = 11, 12, 60, 61, 64, 65
 _FORALL, _ALLDIFF, _NOT_ALLDIFF = 70, 74, 75
-_CODES = 84
+_CALL, _CODES = 84, 85
 ADD_PRODUCT, _HINGE = range(_CODES, _CODES + 2)
 _OWN = {ADD_PRODUCT: "a b c * +", _HINGE: "0 a b - max"}
 _FORMULAS = formula_table(_UNARY | _BINARY | _TERNARY | _LISTS | _OWN, "a b c 0 1")
 
 _LIST = 4
 _ARITY = np.zeros(_CODES, np.int64)
-for _arity, _codes in enumerate((_UNARY, _BINARY, _TERNARY, [*_LISTS, _PIECEWISE]), 1):
+for _arity, _codes in enumerate((_UNARY, _BINARY, _TERNARY, [*_LISTS, _PIECEWISE, _CALL]), 1):
     _ARITY[list(_codes)] = _arity
 
-_OPERATOR, _VARIABLE, _REAL, _SHORT, _LONG, _STRING, _COLON = b"ovnslh:"
+_OPERATOR, _VARIABLE, _REAL, _SHORT, _LONG, _STRING, _FUNCTION, _COLON = b"ovnslhf:"
 
 
 @helper
@@ -130,8 +136,8 @@ def read_variable(data: Bytes, state: Ints, defined: Ints32) -> int:
 
 
 @helper
-def _read_string(data: Bytes, state: Ints) -> float:
-    """Strings are only ever compared, so a 53-bit FNV-1a hash stands for one."""
+def _read_string(data: Bytes, state: Ints) -> tuple[int, int]:
+    """Where a string starts and ends."""
     length, at = 0, state[AT]
     if state[INTEGER_BYTES]:
         length = read_below(data, state, state[SIZE], BAD_COUNT)
@@ -144,12 +150,29 @@ def _read_string(data: Bytes, state: Ints) -> float:
         at += 1
     if state[FAILURE] or at + length > state[SIZE]:
         fail(state, CUT_SHORT, 0)
-        return 0.0
+        return 0, 0
     state[AT] = at + length
+    return at, at + length
+
+
+@helper
+def _digest(data: Bytes, first: int, end: int) -> float:
+    """AMPL's operators only ever compare strings, so a 53-bit FNV-1a hash stands for one."""
     digest = np.uint64(0xCBF29CE484222325)
-    for k in range(at, at + length):
+    for k in range(first, end):
         digest = (digest ^ np.uint64(data[k])) * np.uint64(0x100000001B3)
     return float(digest & np.uint64((1 << 53) - 1))
+
+
+@helper
+def _call_node(nodes: Ints32, state: Ints, kind: int, a: int, b: int) -> int:
+    node = state[NODE_COUNT]
+    if node - state[VARIABLES] >= state[ROOM]:
+        fail(state, NO_ROOM, 0)
+        return ZERO
+    nodes[3 * node], nodes[3 * node + 1], nodes[3 * node + 2] = kind, a, b
+    state[NODE_COUNT] = node + 1
+    return node
 
 
 @helper
@@ -182,6 +205,11 @@ def _fold(
     """Apply an operator to the list operands[first:last]."""
     if code == _PIECEWISE:
         return _piecewise(nodes, constants, state, operands, first, last)
+    if code == _CALL:
+        arguments = ZERO
+        for k in range(first, last):
+            arguments = _call_node(nodes, state, ARGUMENT, arguments, int64(operands[k]))
+        return _call_node(nodes, state, CALL, arguments, arguments)
     extreme = code == _MIN or code == _MAX
     skip = 1 if extreme or code == _NUMBEROF or code == _NUMBEROF_STRINGS else 0
     if first + skip > last:
@@ -201,7 +229,7 @@ def _fold(
 def _read_operator(data: Bytes, state: Ints) -> tuple[int, int]:
     """The code of an operator, and how many operands follow."""
     code = read_integer(data, state, state[OPCODE_BYTES])
-    if not 0 <= code < _CODES or not _ARITY[code]:
+    if not 0 <= code < _CALL or not _ARITY[code]:
         fail(state, BAD_OPERATOR, code)
         return 0, 0
     if _ARITY[code] != _LIST:
@@ -236,7 +264,7 @@ def read_expression(
             code, first, last = stack[top - 1], stack[top], top + stack[top + 1]
             stack[top - 1] = result
             continue
-        if top + 3 > state[ROOM]:
+        if top + 4 > state[ROOM]:
             fail(state, NO_ROOM, 0)
             break
         letter = read_letter(data, state)
@@ -247,6 +275,12 @@ def read_expression(
             if code == _IF_STRING and not takes_string:
                 fail(state, BAD_STRING, 0)
             first, last, top = top + 3, top + 3 + count, top + 2
+        elif letter == _FUNCTION:
+            stack[top], stack[top + 1], stack[top + 2] = code, first, min(last - top - 1, 1 << 30)
+            function = read_below(data, state, state[FUNCTIONS], BAD_INDEX)
+            count = read_below(data, state, state[SIZE], BAD_COUNT)
+            code, first, last, top = _CALL, top + 3, top + 4 + count, top + 3
+            stack[top] = constant(constants, state, float(function))
         elif letter == _VARIABLE:
             stack[top] = read_variable(data, state, defined)
         elif letter == _REAL:
@@ -254,8 +288,12 @@ def read_expression(
         elif letter == _SHORT or letter == _LONG:
             value = read_integer(data, state, 2 if letter == _SHORT else 4)
             stack[top] = constant(constants, state, float(value))
-        elif letter == _STRING and takes_string:
-            stack[top] = constant(constants, state, _read_string(data, state))
+        elif letter == _STRING and (takes_string or code == _CALL):
+            start, end = _read_string(data, state)
+            if code == _CALL:
+                stack[top] = _call_node(nodes, state, TEXT, start, end)
+            else:
+                stack[top] = constant(constants, state, _digest(data, start, end))
         else:
             fail(state, BAD_STRING if letter == _STRING else BAD_NODE, letter)
         top += 1

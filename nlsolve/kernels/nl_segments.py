@@ -23,10 +23,9 @@ from nlsolve.kernels.nl_tokens import (
     BAD_SEGMENT,
     DEFINED,
     FAILURE,
-    IMPORTED,
+    FUNCTIONS,
     INTEGER_BYTES,
     IS_INFINITE,
-    LIMIT,
     LOGICAL,
     REPEATED_INDEX,
     REPEATED_SEGMENT,
@@ -74,6 +73,7 @@ class Body(NamedTuple):
     dual_start: Reals
     column_ends: Ints
     suffixes: Ints
+    imports: Ints  # where the name of each imported function starts and ends; 0 until read
     seen: Ints  # how many segments began with each letter
 
 
@@ -211,11 +211,15 @@ def _read_defined(
 
 
 @helper
-def _refuse_function(data: Bytes, state: Ints) -> None:
-    for _ in range(3):
+def _read_import(data: Bytes, state: Ints, imports: Ints) -> None:
+    index = read_below(data, state, state[FUNCTIONS], BAD_INDEX)
+    if state[FAILURE] or imports[2 * index]:
+        fail(state, REPEATED_SEGMENT, 0)
+        return
+    for _ in range(2):  # its type and its number of arguments, which the library knows better
         read_integer(data, state, state[INTEGER_BYTES])
-    first, state[LIMIT] = read_name(data, state)
-    fail(state, IMPORTED, first)
+    imports[2 * index], imports[2 * index + 1] = read_name(data, state)
+    end_line(data, state)
 
 
 @helper
@@ -224,7 +228,7 @@ def _read_single(data: Bytes, state: Ints, body: Body, letter: int) -> None:
     if letter == _S:
         _read_suffix(data, state, body)
     elif letter == _F:
-        _refuse_function(data, state)
+        _read_import(data, state, body.imports)
     elif letter == _L:
         fail(state, LOGICAL, 0)
     elif body.seen[letter]:

@@ -16,14 +16,14 @@ from nlsolve.kernels.operations import int64
 
 # Places in `state`. It doubles as the graph's `sizes`, which take the first two.
 AT, TOKEN, INTEGER_BYTES, OPCODE_BYTES, BIG_ENDIAN, FAILURE, DETAIL, LIMIT = range(2, 10)
-SIZE, VARIABLES, DEFINED, ROOM, SCRATCH = range(10, 15)
+SIZE, VARIABLES, DEFINED, FUNCTIONS, ROOM, SCRATCH = range(10, 16)
 STATE_SIZE = 32
 
 # Failures; `nlsolve.ampl.failures` has their wording.
 CUT_SHORT, NOT_INTEGER, NOT_NUMBER, IS_NAN, IS_INFINITE, EXTRA_TEXT, BAD_INDEX = range(1, 8)
 BAD_COUNT, BAD_SEGMENT, BAD_NODE, BAD_OPERATOR, BAD_BOUND, BAD_PIECES = range(8, 14)
 BAD_STRING, UNDEFINED, REPEATED_SEGMENT, REPEATED_INDEX, TOO_MANY_TERMS = range(14, 19)
-TOO_MANY_SUFFIXES, LOGICAL, IMPORTED, NO_ROOM, BAD_FIELD = range(19, 24)
+TOO_MANY_SUFFIXES, LOGICAL, NO_ROOM, BAD_FIELD = range(19, 23)
 
 _SPACE, _NEWLINE, _RETURN, _TAB, _HASH, _PLUS, _MINUS, _ZERO, _NINE = b" \n\r\t#+-09"
 _INFINITY, _NAN = (int.from_bytes(word) for word in (b"infinity", b"nan"))
