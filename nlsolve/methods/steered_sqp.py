@@ -9,57 +9,69 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.linalg.qp import Hessian, Qp, QpSolver
+from nlsolve.linalg.qp import Hessian, Qp, QpSolver, Solution
 from nlsolve.methods import Ending, Iterate, Iterates, Start
-from nlsolve.methods.sqp import endings
+from nlsolve.methods.sqp.hessians import descending_solution
 from nlsolve.methods.sqp.linearization import Linearization
 from nlsolve.methods.sqp.search import Move, arc_search, merit_noise, next_radius
+from nlsolve.methods.sqp.watch import Watch, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
 ETA, EPSILON_1, EPSILON_2 = 1e-8, 0.1, 0.1
-RHO_CUT, LEAST_RHO, MOST_CUTS = 0.1, 1e-20, 10
+RHO_CUT, MOST_CUTS, DEEPEST_CUT = 0.1, 10, 1e-8
+LEAST_RHO, LARGEST_RHO, MOST_RAISES = 1e-20, 1e4, 10
 FIRST_RADIUS = 10.0
-MOST_RAISES = 10
+MOST_SHIFTED = 3
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """Algorithm I."""
-    point, (rho, lam) = start.point, _first_multipliers(model, start)
-    solver, progress = QpSolver(), endings.Progress()
-    radius, alpha, raises = FIRST_RADIUS, 0.0, 0
+    point, y, alpha = start.point, usable_multipliers(model, start), 0.0
+    rho = 1 / max(1.0, 2 * np.abs(y).max(initial=0.0))
+    state = _State(rho, np.append(rho * y, np.zeros(model.n)), FIRST_RADIUS)
+    solver, watch = QpSolver(), Watch(model, options, lambda at: _violation(model, at))
     while True:
-        subproblem = _Subproblem(Linearization(model, point), lam, radius, solver)
-        step, reference = _steer(subproblem, rho)
+        linear = Linearization(model, point)
+        subproblem = _Subproblem(linear, state, solver)
+        step, reference = _steer(subproblem, state.rho)  # steps 1 and 2
         weights = (reference or step).y[: model.m]
         details = {
-            "E(rho)": _kkt_error(model, point, subproblem.lam, rho),
+            "E(rho)": _kkt_error(model, point, subproblem.lam, state.rho),
             "E(0)": _kkt_error(model, point, weights, 0.0),
             "rho": step.rho,
             "|d|": float(np.linalg.norm(step.d)),
             "alpha": alpha,
         }
-        if endings.is_least_violation(model, point, weights, options):
+        if watch.is_least_violation(point, weights):
             yield Iterate(point, weights / step.rho, details)
-            escape = endings.less_violated(model, point, lambda at: _violation(model, at))
-            if escape is None:
+            saddle = solver.solve(subproblem.qp(0.0, weights), (reference or step).y).shift > 0
+            if (escape := watch.way_out(point, saddle)) is None:
                 return Ending.LEAST_VIOLATION
-            point, lam, radius = escape, np.zeros_like(lam), FIRST_RADIUS
+            point, caution = escape, 0.1**watch.escapes
+            state = _State(caution**2, np.zeros_like(state.lam), caution * FIRST_RADIUS)
             continue
-        estimates = subproblem.lam / rho, step.y[: model.m] / step.rho
-        y = endings.best_multipliers(model, point, *estimates)
+        y = watch.best_multipliers(linear, subproblem.lam / state.rho, step.y[: model.m] / step.rho)
         yield Iterate(point, y, details)
 
-        move = _search(subproblem, step) or Move(point, 0.0)
-        before, after = (step.rho * at.f + _violation(model, at) for at in (point, move.point))
-        if progress.has_stalled(before, after, model.residuals(point, y).error):
-            return endings.stall_ending(model, point, y, options)
-        radius = next_radius(radius, subproblem.linear.length(step.d), move.alpha)
-        (point, alpha), rho, lam = move, step.rho, step.y  # (2.6)
-        largest = np.abs(lam[: model.m]).max(initial=0.0)
-        if alpha < 1 and raises < MOST_RAISES and rho < 1 and largest < 1e-2:
-            factor = min(0.1 / max(largest, 1e-4), 1 / rho)
-            rho, lam, raises = factor * rho, factor * lam, raises + 1
+        new, alpha, _ = _search(subproblem, step) or Move(point, 0.0)  # step 3
+        before, after = (step.rho * at.f + _violation(model, at) for at in (point, new))
+        if ending := watch.stall(point, y, before, after):
+            return ending
+        point, state = new, _next_state(state, linear, step, alpha)  # step 4
+
+
+class _State(NamedTuple):
+    """What one iteration hands to the next, besides x."""
+
+    rho: float
+    lam: Reals
+    """The multipliers of the rows, in [-1, 1], and then of the variables."""
+    radius: float
+    """The bound on the step, relative to max(1, |x|)."""
+    raises: int = 0
+    shifted: int = 0
+    """How many full steps in a row have needed a shift of W."""
 
 
 class _Step(NamedTuple):
@@ -79,27 +91,31 @@ class _Step(NamedTuple):
 class _Subproblem:
     """(2.5) at one point, for any rho."""
 
-    def __init__(self, linear: Linearization, lam: Reals, radius: float, solver: QpSolver) -> None:
-        self.linear, self.radius, self.solver = linear, radius, solver
-        self.lam = lam[: linear.model.m]
+    def __init__(self, linear: Linearization, state: _State, solver: QpSolver) -> None:
+        self.linear, self.radius, self.solver = linear, state.radius, solver
+        self.lam = state.lam[: linear.model.m]
         self.violation = _violation(linear.model, linear.point)
-        self._guess = linear.without_step_bound(lam)
+        self._guess = linear.without_step_bound(state.lam)
+
+    def qp(self, rho: float, lam: Reals) -> Qp:
+        linear, model, point = self.linear, self.linear.model, self.linear.point
+        w = Hessian(model.hessian_pattern, model.hessian(point, lam, rho))  # (2.4)
+        return linear.qp(w, rho * point.gradient, self.radius * linear.scale, weight=1.0)
 
     def solve(self, rho: float) -> _Step:
-        linear, model, point = self.linear, self.linear.model, self.linear.point
-        w = Hessian(model.hessian_pattern, model.hessian(point, self.lam, rho))  # (2.4)
-        qp = linear.qp(w, rho * point.gradient, self.radius * linear.scale, weight=1.0)
-        shift, noise = 0.0, merit_noise(linear, rho, 1.0)
-        for _ in range(20):
-            d, y, shift, curvature, _ = self.solver.solve(qp, self._guess, shift)
-            violation = np.abs(linear.excess(d)).sum()
-            decrease = self.violation - violation - qp.gradient @ d - 0.5 * max(curvature, 0.0)
-            if decrease >= -noise or curvature >= 0:
-                break
-            shift = 2 * (shift - curvature / np.sum((d / linear.scale) ** 2))
+        linear, qp = self.linear, self.qp(rho, self.lam)
+
+        def decrease(solution: Solution) -> float:
+            left = np.abs(linear.excess(solution.d)).sum() + qp.gradient @ solution.d
+            return self.violation - left - 0.5 * max(solution.curvature, 0.0)
+
+        found = descending_solution(
+            self.solver, qp, self._guess, decrease, merit_noise(linear, rho, 1.0)
+        )
         if rho:
-            self._guess = y
-        return _Step(rho, qp, d, y, shift, violation, decrease)
+            self._guess = found.y
+        violation = np.abs(linear.excess(found.d)).sum()
+        return _Step(rho, qp, found.d, found.y, found.shift, violation, decrease(found))
 
 
 def _steer(subproblem: _Subproblem, rho: float) -> tuple[_Step, _Step | None]:
@@ -122,7 +138,9 @@ def _steer(subproblem: _Subproblem, rho: float) -> tuple[_Step, _Step | None]:
         step = subproblem.solve(RHO_CUT * step.rho)
     linear = subproblem.linear
     error = _kkt_error(linear.model, linear.point, reference.y[: linear.model.m], 0.0)
-    if error < v and (fast := max((error / v) ** 2, 1e-8 * step.rho, LEAST_RHO)) < step.rho:  # f
+    if (
+        error < v and (fast := max((error / v) ** 2, DEEPEST_CUT * step.rho, LEAST_RHO)) < step.rho
+    ):  # f
         step = subproblem.solve(fast)
     return step, reference
 
@@ -143,6 +161,23 @@ def _search(subproblem: _Subproblem, step: _Step) -> Move | None:
     return arc_search(linear, step.d, is_enough, correction)
 
 
+def _next_state(state: _State, linear: Linearization, step: _Step, alpha: float) -> _State:
+    """(2.6), and three safeguards that are not in the paper."""
+    rho, lam, raises, length = step.rho, step.y, state.raises, linear.length(step.d)
+    largest = np.abs(lam[: linear.model.m]).max(initial=0.0)
+    shifted = state.shifted + 1 if step.shift and alpha == 1 else 0
+    if shifted == MOST_SHIFTED:
+        # A shift shortens the step, which leaves rows violated, whose multipliers renew the shift.
+        lam, shifted = np.zeros_like(lam), 0
+    elif step.violation and length < 1e-10:
+        rho = max(RHO_CUT**2 * rho, LEAST_RHO)  # this minimises the penalty function, but not v
+    elif alpha < 1 and largest < 0.01 and rho < LARGEST_RHO and raises < MOST_RAISES:
+        # With rho far below what the multipliers ask, only short steps follow a curved row.
+        factor = min(0.1 / max(largest, 1e-4), LARGEST_RHO / rho)
+        rho, lam, raises = factor * rho, factor * lam, raises + 1
+    return _State(rho, lam, next_radius(state.radius, length, alpha), raises, shifted)
+
+
 def _violation(model: Model, point: ModelPoint) -> float:
     """v, (1.2)."""
     return float(np.abs(model.excess(point.c)).sum())
@@ -155,13 +190,3 @@ def _kkt_error(model: Model, point: ModelPoint, lam: Reals, rho: float) -> float
     over = np.where(lam > 0, point.c - model.c_upper, point.c - model.c_lower)
     rows = _violation(model, point) - lam @ np.where(lam == 0, 0.0, over)
     return float(np.abs(slope) @ np.minimum(1.0, room) + max(rows, 0.0))
-
-
-def _first_multipliers(model: Model, start: Start) -> tuple[float, Reals]:
-    """rho and lambda. Multipliers from a run in trouble may be huge; those are not believed."""
-    lam = np.zeros(model.m + model.n)
-    if start.y is None or not (largest := np.abs(start.y).max(initial=0.0)) < 1e6:
-        return 1.0, lam
-    rho = 1 / max(1.0, 2 * largest)
-    lam[: model.m] = rho * start.y
-    return rho, lam

@@ -28,6 +28,12 @@ class Hessian(NamedTuple):
             product += (self.signs * (self.vectors @ d)) @ self.vectors
         return product
 
+    def deficits(self, scale: Reals) -> Reals:
+        """What the sparse part's diagonal lacks to be dominant, in variables d / scale."""
+        on_diagonal = self.pattern.rows() == self.pattern.columns
+        signed = np.where(on_diagonal, -self.values, np.abs(self.values))
+        return np.maximum(self.pattern.symmetric_times(signed, scale) / scale, 0.0)
+
 
 class Qp(NamedTuple):
     """Minimise gradient'd + d'Hd / 2 + weight * (the l1 distance of Jd from its bounds).
@@ -56,7 +62,7 @@ class Qp(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A local minimiser of a `Qp` whose Hessian has been raised by diag(shift / scale^2)."""
+    """A local minimiser of a `Qp` whose Hessian has been raised by about shift * its `deficits`."""
 
     d: Reals
     y: Reals

@@ -52,3 +52,11 @@ class Linearization:
         model, x, held = self.model, self.point.x, y[self.model.m :]
         room = np.where(held > 0, model.x_upper - x, x - model.x_lower)
         return np.append(y[: model.m], np.where(room <= 1e-10 * self.scale, held, 0.0))
+
+
+def relaxed(qp: Qp, r: Reals) -> Qp:
+    """Move the rows' bounds to admit the excess r. Equalities stay equalities."""
+    r = np.append(r, np.zeros(len(qp.gradient)))
+    equal = qp.lower == qp.upper
+    lower = qp.lower + np.where(equal, r, np.minimum(r, 0.0))
+    return qp._replace(lower=lower, upper=qp.upper + np.where(equal, r, np.maximum(r, 0.0)))

@@ -6,16 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
+from nlsolve.linalg.qp import Hessian, QpSolver
 from nlsolve.methods.sqp.linearization import ROUNDING, Linearization
 from nlsolve.model.prepared import ModelPoint
 
 MOST_HALVINGS = 50
 GROWTH, MARGIN = 4.0, 2.0
+SMALLEST_RADIUS, LARGEST_RADIUS = 1e-9, 1e20
 
 
 class Move(NamedTuple):
     point: ModelPoint
     alpha: float
+    refused: bool = True
+    """Whether x + d itself was refused."""
 
 
 def arc_search(
@@ -35,7 +39,7 @@ def arc_search(
 
     trial = model.at(x + d)
     if accepts(trial, 1.0):
-        return Move(trial, 1.0)
+        return Move(trial, 1.0, refused=False)
     t = correction(trial) if trial.defined and model.m else np.zeros(model.n)
     if not np.linalg.norm(t) < np.linalg.norm(d):
         t = np.zeros(model.n)
@@ -47,6 +51,23 @@ def arc_search(
         if accepts(trial, alpha):
             return Move(trial, alpha)
     return None
+
+
+def least_correction(
+    solver: QpSolver, linear: Linearization, d: Reals, c: Reals, y: Reals
+) -> Reals:
+    """The shortest t for which c + Jt satisfies the rows that are active, with x + d + t in bounds.
+
+    Active are the equalities and the rows with multipliers y.
+    """
+    model, x = linear.model, linear.point.x + d
+    active = model.equalities | (y != 0)
+    lower = np.append(np.where(active, model.c_lower - c, -np.inf), model.x_lower - x)
+    upper = np.append(np.where(active, model.c_upper - c, np.inf), model.x_upper - x)
+    # The rows are elastic, at a price that only inconsistent or all but dependent ones pay.
+    weight = 1e8 * float(np.linalg.norm(d))
+    qp = linear.qp(Hessian.diagonal(np.ones(model.n)), np.zeros(model.n), np.inf, weight)
+    return solver.solve(qp._replace(lower=lower, upper=upper)).d
 
 
 def merit_noise(linear: Linearization, objective_weight: float, row_weight: float) -> float:
@@ -61,5 +82,5 @@ def merit_noise(linear: Linearization, objective_weight: float, row_weight: floa
 def next_radius(radius: float, length: float, alpha: float) -> float:
     """The step bound after a search cut a step of this length to alpha times it."""
     if alpha == 1:
-        return min(max(radius, GROWTH * length), 1e6)
-    return max(MARGIN * alpha * length, 0.1 * radius, 1e-6)
+        return min(max(radius, GROWTH * length), LARGEST_RADIUS)
+    return max(MARGIN * alpha * length, 0.1 * radius, SMALLEST_RADIUS)
