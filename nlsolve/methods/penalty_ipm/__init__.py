@@ -5,14 +5,15 @@ programming: convergence analysis and computational performance" (2009), whose e
 this package cites. docs/methods/penalty_ipm.md lists where it departs.
 """
 
+from collections.abc import Generator
 from math import inf
 
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.linalg.kkt import KktSystem
-from nlsolve.methods import Ending, Iterates, Start
-from nlsolve.methods.penalty_ipm.path import Outcome, Path, violation
+from nlsolve.methods import Ending, Iterate, Iterates, Start
+from nlsolve.methods.penalty_ipm.newton import WeightedKkt
+from nlsolve.methods.penalty_ipm.path import Outcome, Path, feasibility_mu, violation
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.start import pushed_inside
@@ -20,62 +21,108 @@ from nlsolve.options import Options
 
 FIRST_PENALTY, NU, LARGEST_PENALTY = 100.0, 10.0, 1e20
 FIRST_MU = 1.0
+CENTRING = 0.1
+"""A path begins with a mu of at least this part of the mean price of the violation."""
 FUTILE_RAISES = 2
 """After so many raises in a row that fail to halve the violation, the objective is dropped."""
+RESTORED_PART = 0.01
+"""The objective returns at this part of the violation, and of the target of the time before."""
+MOST_LOWERINGS = 6
 LARGEST_WARM_MULTIPLIER = 1e3
+UNBOUNDED_MULTIPLIER = 1e6
+COLLAPSE = 1e3
 BOUND_PUSH = 0.01
-MUV = 0.1
-MUR = 0.1
-FMU = 1e-4
-TARGET = 0.01
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """Algorithm 3."""
-    system = KktSystem(model.hessian_pattern, model.jacobian_pattern, model.equalities)
-
-    def penalty_path(
-        penalties: Reals, point: ModelPoint, y: Reals, mu: float, former: State | None = None
-    ) -> Path:
-        relaxation = Relaxation(model, np.maximum(penalties, NU * np.abs(y)))
-        return Path(relaxation, system, options, relaxation.start(point, y, mu, former), mu)
-
-    y = np.zeros(model.m) if start.y is None else np.nan_to_num(start.y)
-    y = np.clip(y, -LARGEST_WARM_MULTIPLIER, LARGEST_WARM_MULTIPLIER)
-    point = _inside(model, start.point)
-    mu = max(FIRST_MU, MUV * FIRST_PENALTY * violation(model, point) / max(model.m, 1))
-    path = penalty_path(np.full(model.m, FIRST_PENALTY), point, y, mu)
+    paths = _Paths(model, options)
+    path = paths.first(start)
     yield path.iterate()
     last_violation, futile = inf, 0
     while True:
+        origin = path.state.point
         outcome = yield from path.follow()
-        state, penalties = path.state, path.relaxation.penalties
-        largest = float(penalties.max(initial=0.0))
+        if outcome is Outcome.CRAWLING:
+            path = paths.lowered(path)
+            continue
+        point, largest = path.state.point, path.relaxation.largest_penalty
         feasible = path.is_feasible(max(options.tol, options.acceptable_tol))
         if largest > LARGEST_PENALTY or (feasible and outcome is Outcome.STUCK):
-            unbounded = feasible and np.abs(state.y).max(initial=0.0) > 1e6
+            unbounded = feasible and np.abs(path.state.y).max(initial=0.0) > UNBOUNDED_MULTIPLIER
             return Ending.FRITZ_JOHN if unbounded else Ending.STALLED
-        missed = violation(model, state.point)
-        if outcome is not Outcome.RUNAWAY:
-            futile = futile + 1 if missed > 0.5 * last_violation else 0
-            last_violation = missed
-        point = state.point
-        former: State | None = state
         hopeless = outcome is Outcome.STUCK or NU * NU * largest > LARGEST_PENALTY
+        if outcome is not Outcome.RUNAWAY:
+            futile = futile + 1 if violation(model, point) > 0.5 * last_violation else 0
+            last_violation = violation(model, point)
+            if not feasible and _collapsed(origin, point, NU * largest * last_violation):
+                point, hopeless = origin, True
         if not feasible and (futile >= FUTILE_RAISES or hopeless):
-            relaxation = Relaxation(model, np.ones(model.m), weight=0.0)
-            mu = max(path.mu / largest, FMU * missed / model.m)
-            first = relaxation.start(point, state.y / largest, mu)
-            phase = Path(relaxation, system, options, first, mu, TARGET * missed)
-            outcome = yield from phase.follow()
-            if outcome is Outcome.LEAST_VIOLATION:
-                return Ending.LEAST_VIOLATION
-            if outcome is not Outcome.RESTORED:
-                return Ending.STALLED
-            point, former, futile = phase.state.point, None, 0
-        price = float(np.abs(state.y) @ np.abs(model.excess(point.c)))
-        mu = max(path.mu, MUR * price / len(state.gaps))
-        path = penalty_path(penalties, point, state.y, mu, former)
+            restored = yield from paths.minimise_violation(path, point)
+            if isinstance(restored, Ending):
+                return restored
+            point, futile = restored, 0
+        path = paths.raised(path, point)
+
+
+class _Paths:
+    """Sets up the penalty problems of a run, each from the end of the one before."""
+
+    def __init__(self, model: Model, options: Options) -> None:
+        self._model, self._options = model, options
+        self._system = WeightedKkt(model)
+        self._lowerings, self._target = 0, inf
+
+    def first(self, start: Start) -> Path:
+        model = self._model
+        y = np.zeros(model.m) if start.y is None else np.nan_to_num(start.y)
+        y = np.clip(y, -LARGEST_WARM_MULTIPLIER, LARGEST_WARM_MULTIPLIER)
+        point = _inside(model, start.point)
+        price = FIRST_PENALTY * violation(model, point)
+        mu = max(FIRST_MU, CENTRING * price / max(model.m, 1))
+        return self._path(np.maximum(FIRST_PENALTY, NU * np.abs(y)), point, y, mu, None)
+
+    def raised(self, path: Path, point: ModelPoint) -> Path:
+        state = path.state
+        price = float(np.abs(state.y) @ np.abs(self._model.excess(point.c)))
+        mu = max(path.mu, CENTRING * price / len(state.gaps))
+        former = state if point is state.point else None
+        return self._path(NU * path.relaxation.penalties, point, state.y, mu, former)
+
+    def lowered(self, path: Path) -> Path:
+        """Lower the penalty of each row whose multiplier is far below it."""
+        self._lowerings += 1
+        state, penalties = path.state, path.relaxation.penalties
+        lowered = np.clip(NU * np.abs(state.y), penalties / NU, penalties)
+        return self._path(lowered, state.point, state.y, path.mu, state)
+
+    def minimise_violation(
+        self, path: Path, point: ModelPoint
+    ) -> Generator[Iterate, None, ModelPoint | Ending]:
+        """The phase with f = 0 and d = e; gives a much less violated point if there is one."""
+        model, largest = self._model, path.relaxation.largest_penalty
+        self._target = RESTORED_PART * min(violation(model, point), self._target)
+        relaxation = Relaxation(model, np.ones(model.m), weight=0.0)
+        mu = max(path.mu / largest, feasibility_mu(model, point))
+        state = relaxation.start(point, path.state.y / largest, mu)
+        phase = Path(relaxation, self._system, self._options, state, mu, self._target)
+        outcome = yield from phase.follow()
+        if outcome is Outcome.RESTORED:
+            return phase.state.point
+        return Ending.LEAST_VIOLATION if outcome is Outcome.LEAST_VIOLATION else Ending.STALLED
+
+    def _path(
+        self, penalties: Reals, point: ModelPoint, y: Reals, mu: float, former: State | None
+    ) -> Path:
+        relaxation = Relaxation(self._model, penalties)
+        state = relaxation.start(point, y, mu, former)
+        patient = self._lowerings >= MOST_LOWERINGS or self._model.m == 0
+        return Path(relaxation, self._system, self._options, state, mu, patient=patient)
+
+
+def _collapsed(origin: ModelPoint, point: ModelPoint, price: float) -> bool:
+    """Whether f has fallen so far, as into a pole, that a higher `price` would not bring x back."""
+    return point.f + price < origin.f - COLLAPSE * (1.0 + abs(origin.f))
 
 
 def _inside(model: Model, point: ModelPoint) -> ModelPoint:

@@ -21,7 +21,7 @@ LONGEST_MOVE = 1e3
 class Move(NamedTuple):
     state: State
     alpha: float
-    kept: float  # the part of the first trial's length that was accepted
+    backtracked: bool
     trials: int
     negligible: bool  # too small for the merit to notice
 
@@ -57,7 +57,7 @@ class LineSearch:
             if trial and trial.merit <= goal and trial.point.differentiable:
                 negligible = -step.slope <= noise or size <= ROUNDING
                 reached = self._accept(trial, alpha)
-                return Move(reached, alpha, alpha / first, self._trials, negligible)
+                return Move(reached, alpha, alpha < first, self._trials, negligible)
             alpha *= 0.5
             self._bend *= 0.25
             if not alpha * size > 0.1 * ROUNDING:

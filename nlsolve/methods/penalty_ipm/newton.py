@@ -15,10 +15,14 @@ import numpy as np
 from nlsolve.kernels import elastic
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.inertia import InertiaCorrector
-from nlsolve.linalg.kkt import KktSystem
+from nlsolve.linalg.kkt import Inertia, KktSystem
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
+from nlsolve.model.prepared import Model
+from nlsolve.model.start import scatter
 
 DUAL_SHIFT = 1e-10
+"""Added to C only if rounding has swallowed it, as it can where rows are dependent."""
+INVERSE_ITERATIONS = 20
 
 
 class Step(NamedTuple):
@@ -29,21 +33,48 @@ class Step(NamedTuple):
     slope: float  # of the merit
 
 
+class WeightedKkt(KktSystem):
+    """Takes the primal diagonal that it is given for a shift, to be weighted and added to D.
+
+    A multiple of the identity that cures small variables would all but freeze large ones.
+    """
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model.hessian_pattern, model.jacobian_pattern, model.equalities)
+        self.diagonal: Reals = np.zeros(model.n)
+        self.weights: Reals = np.ones(model.n)
+
+    def factor(
+        self,
+        hessian_values: Reals,
+        primal_diagonal: Reals,
+        jacobian_values: Reals,
+        dual_diagonal: Reals,
+        give_up_early: bool = False,
+    ) -> Inertia:
+        shifted = self.diagonal + self.weights * primal_diagonal
+        return super().factor(
+            hessian_values, shifted, jacobian_values, dual_diagonal, give_up_early
+        )
+
+
 class NewtonSystem:
-    def __init__(self, relaxation: Relaxation, system: KktSystem) -> None:
+    def __init__(self, relaxation: Relaxation, system: WeightedKkt) -> None:
         self._relaxation, self._system = relaxation, system
         self.corrector = InertiaCorrector(system)
 
-    def step(self, state: State, mu: float, damping: Reals) -> Step | None:
-        """The step with `damping` on the diagonal of H; None if (13) cannot be made to hold."""
+    def step(self, state: State, mu: float, damping: float) -> Step | None:
+        """The step, with damping / max(1, x^2) added to H; None if no shift makes (13) hold."""
         relaxation, model, point = self._relaxation, self._relaxation.model, state.point
         sides, bounds = relaxation.sides, relaxation.bounds
         room, z = relaxation.split(state.gaps)[2], relaxation.split(state.duals)[2]
         resting, compliance = elastic.reduce_rows(sides, state.gaps, state.duals, mu, model.m)
         repulsion, curvature = elastic.reduce_bounds(bounds, room, z, mu, model.n)
         hessian = model.hessian(point, state.y, relaxation.weight)
-        diagonal = curvature + damping
-        if not self.corrector.factor(hessian, diagonal, point.jacobian, compliance, DUAL_SHIFT):
+        weights = self._system.weights = 1.0 / np.maximum(1.0, np.abs(point.x))
+        self._system.diagonal = curvature + damping * weights * weights
+        no_shift = np.zeros(model.n)
+        if not self.corrector.factor(hessian, no_shift, point.jacobian, compliance, DUAL_SHIFT):
             return None
 
         gradient, offset = state.gradient + repulsion, resting - state.y
@@ -60,3 +91,26 @@ class NewtonSystem:
         """A change of x that takes `error` out of the rows that the last step treated as tight."""
         n = self._relaxation.model.n
         return self._system.solve(np.concatenate((np.zeros(n), -error)), refine=False)[:n]
+
+    def negative_curvature(self, state: State, mu: float) -> Step | None:
+        """A direction in which the matrix of (13) curves down, if inverse iteration finds one.
+
+        Its `slope` is the change of the merit that this curvature predicts.
+        """
+        relaxation, model = self._relaxation, self._relaxation.model
+        if self.step(state, mu, 0.0) is None or not self.corrector.shift:
+            return None
+        weights, dx = self._system.weights, scatter(model.n) - 0.25
+        for _ in range(INVERSE_ITERATIONS):
+            force = weights * dx / np.abs(dx).max()
+            dx = self._system.solve(np.concatenate((force, np.zeros(model.m))))[: model.n]
+        length = 1.0 / np.abs(weights * dx).max()
+        curvature = float(length * length * (force - self.corrector.shift * weights * dx) @ dx)
+        if not curvature < 0:
+            return None
+        dx = length * dx
+        dc = model.jacobian_pattern.times(state.point.jacobian, dx)
+        gaps, _, _ = elastic.expand(
+            relaxation.sides, relaxation.bounds, state.gaps, state.duals, mu, dx, np.zeros(model.m)
+        )
+        return Step(dx, dc, gaps, np.zeros(len(gaps)), 0.5 * curvature)

@@ -5,10 +5,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from nlsolve.linalg.kkt import KktSystem
 from nlsolve.methods import Iterate
 from nlsolve.methods.penalty_ipm.line_search import LineSearch, Move
-from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step
+from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step, WeightedKkt
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.residuals import LEAST_VIOLATION, Residuals
@@ -19,19 +18,21 @@ SOLVED_WITHIN = 10.0
 """epsilon_mu / mu."""
 PATIENCE = 30
 """Iterations after which a barrier problem is given up for the next."""
+CRAWL = 8
+"""So many hard line searches in one barrier problem are a crawl."""
 ROUNDS_AT_FLOOR = 5
-LEAST_DAMPING = 0.01
-DAMP = 0.3
-DCUT = 0.2
+LEAST_DAMPING, LARGEST_DAMPING = 0.01, 1e4
+"""The least, times mu, keeps x from drifting along directions on which nothing depends."""
 
 
 class Outcome(Enum):
     CENTRED = auto()  # the barrier problem is solved
     SLOW = auto()
     STUCK = auto()
+    CRAWLING = auto()  # penalties far above the multipliers keep the steps short
     RUNAWAY = auto()  # the objective is buying more and more violation
     VIOLATED = auto()  # the penalty problem's solution will not be feasible
-    RESTORED = auto()
+    RESTORED = auto()  # the feasibility phase has reached its target
     LEAST_VIOLATION = auto()
 
 
@@ -42,6 +43,11 @@ def violation(model: Model, point: ModelPoint) -> float:
     return float(np.abs(model.excess(point.c)).sum())
 
 
+def feasibility_mu(model: Model, point: ModelPoint) -> float:
+    """The least mu to begin with when all penalties are 1."""
+    return 1e-4 * violation(model, point) / model.m
+
+
 def next_mu(mu: float, sigma: float, fast: bool) -> float:
     """The update of Algorithm 2, or (15) where that is smaller."""
     if not fast:
@@ -50,21 +56,26 @@ def next_mu(mu: float, sigma: float, fast: bool) -> float:
 
 
 class Path:
-    """Without an objective, the path ends as soon as the violation is down to `target`."""
+    """The iterates of one penalty problem.
+
+    Without an objective the path ends as soon as the violation is down to `target`.
+    Unless it is `patient`, it ends when it is found to be crawling.
+    """
 
     def __init__(
         self,
         relaxation: Relaxation,
-        system: KktSystem,
+        system: WeightedKkt,
         options: Options,
         state: State,
         mu: float,
         target: float = 0.0,
+        patient: bool = True,
     ) -> None:
         self.relaxation, self.state, self.mu = relaxation, state, mu
         self._model, self._options, self._target = relaxation.model, options, target
         self._newton = NewtonSystem(relaxation, system)
-        self._damping = 0.0
+        self._patient, self._damping = patient, 0.0
 
     def follow(self) -> Stage:
         """Algorithm 2, which stops early once it is plain that the penalties are too small."""
@@ -88,6 +99,7 @@ class Path:
 
     def _centre(self) -> Stage:
         """Algorithm 1."""
+        bent = 0
         for _ in range(PATIENCE if self.mu > 1.01 * self._floor() else 3 * PATIENCE):
             former = self.state
             taken = self._move()
@@ -97,7 +109,7 @@ class Path:
             self.state = move.state
             yield self.iterate(move)
             if not self.relaxation.weight:
-                if outcome := self._feasibility_outcome():
+                if outcome := (yield from self._feasibility_outcome()):
                     return outcome
             elif self._runs_away(former, step):
                 return Outcome.RUNAWAY
@@ -105,28 +117,25 @@ class Path:
                 return Outcome.CENTRED
             if move.negligible:
                 return Outcome.STUCK
+            bent += move.backtracked and move.trials > 2
+            if bent >= CRAWL and not (self._patient or self.relaxation.saturated(self.state).any()):
+                return Outcome.CRAWLING
         return Outcome.SLOW
 
     def _move(self) -> tuple[Step, Move] | None:
-        """A step and its line search. Damping, as in Levenberg and Marquardt's method, follows a
-        search that failed or had to cut the step short, and fades after full steps."""
+        """A step and its line search. Damping follows a failure, and fades after full steps."""
         state, mu = self.state, self.mu
-        metric = 1.0 / np.maximum(1.0, state.point.x * state.point.x)
         while True:
-            step = self._newton.step(state, mu, (self._damping + LEAST_DAMPING * mu) * metric)
+            step = self._newton.step(state, mu, self._damping + LEAST_DAMPING * mu)
             move = step and LineSearch(self.relaxation, self._newton, state, step, mu).run()
             if step and move:
-                break
-            if self._damping >= 1e4:
+                if not move.backtracked:
+                    self._damping *= 0.1
+                return step, move
+            if self._damping >= LARGEST_DAMPING:
                 self._damping = 0.0
                 return None
             self._damping = max(1e-4, 1e3 * self._damping)
-        if move.kept == 1:
-            self._damping *= 0.1
-        elif move.kept < DCUT:
-            curvature = -step.slope / max(float((metric * step.x) @ step.x), 1e-300)
-            self._damping = max(self._damping, DAMP * curvature / move.kept)
-        return step, move
 
     def _runs_away(self, former: State, step: Step) -> bool:
         """Whether the step made the violation worse, and did so on purpose."""
@@ -139,12 +148,31 @@ class Path:
             and (relaxation.saturated(self.state) & (dxi > 0.5 * xi)).any()
         )
 
-    def _feasibility_outcome(self) -> Outcome | None:
+    def _feasibility_outcome(self) -> Generator[Iterate, None, Outcome | None]:
         model, point = self._model, self.state.point
         if violation(model, point) <= self._target or self.is_feasible(self._options.tol):
             return Outcome.RESTORED
-        if model.removable_violation(point, self.state.y) <= LEAST_VIOLATION:
+        if model.removable_violation(point, self.state.y) > LEAST_VIOLATION:
+            return None
+        move = self._leave_saddle()
+        if move is None:
             return Outcome.LEAST_VIOLATION
+        self.mu = max(self.mu, feasibility_mu(model, move.state.point))
+        self.state = self.relaxation.start(move.state.point, self.state.y, self.mu)
+        yield self.iterate(move)
+        return None
+
+    def _leave_saddle(self) -> Move | None:
+        """A move along negative curvature, if it makes a stationary violation clearly smaller."""
+        state, model = self.state, self._model
+        step = self._newton.negative_curvature(state, self.mu)
+        if step is None:
+            return None
+        enough = (1.0 - 1e-4) * violation(model, state.point)
+        for way in (step, step._replace(x=-step.x, c=-step.c, gaps=-step.gaps)):
+            move = LineSearch(self.relaxation, self._newton, state, way, self.mu).run()
+            if move and violation(model, move.state.point) < enough:
+                return move
         return None
 
     def _floor(self) -> float:
@@ -167,7 +195,7 @@ class Path:
     def iterate(self, move: Move | None = None) -> Iterate:
         details = {
             "mu": self.mu,
-            "penalty": float(self.relaxation.penalties.max(initial=0.0)),
+            "penalty": self.relaxation.largest_penalty,
             "shift": self._newton.corrector.shift + self._damping,
             "step": move.alpha if move else 0.0,
             "trials": move.trials if move else 0,

@@ -15,7 +15,9 @@ from nlsolve.model.prepared import Model, ModelPoint
 
 ROUNDING = 10 * float(np.finfo(float).eps)
 ONE_SIDED_PULL = 1e-5
+"""A linear term, times mu, that stops a lone bound from repelling its variable for ever."""
 SATURATED = 0.05
+"""The ratios psi / d and s / xi below which a side counts as violated for good."""
 
 
 class State(NamedTuple):
@@ -41,6 +43,7 @@ class Relaxation:
 
     def __init__(self, model: Model, penalties: Reals, weight: float = 1.0) -> None:
         self.model, self.penalties, self.weight = model, penalties, weight
+        self.largest_penalty = float(penalties.max(initial=0.0))
         rows = finite_bounds(model.c_lower, model.c_upper)
         self.sides = elastic.Sides(rows.place, rows.sign, rows.value, penalties[rows.place])
         self.bounds = finite_bounds(model.x_lower, model.x_upper)
