@@ -8,27 +8,52 @@ from nlsolve.result import Status
 from nlsolve.runner import Outcome, Runner
 from nlsolve.verdict import Candidate
 
-FIRST_WEIGHT, GROWTH, ROUNDS = 1.0, 10.0, 14
+FIRST_WEIGHTS = (10.0, 1.0)
+"""Each choice of sides has its own optimum, so two paths are followed and the better end is kept:
+one that picks sides early, and one that first comes near the optimum without the pairs."""
+
+GROWTH, ROUNDS = 10.0, 12
 
 
 def solve_with_pairs(problem: Problem, runner: Runner) -> Outcome:
+    best = None
+    for weight in FIRST_WEIGHTS:
+        outcome = _follow_path(problem, runner, weight)
+        if best is None or _rank(problem, outcome) < _rank(problem, best):
+            best = outcome
+        if outcome.status not in _WORTH_ANOTHER_ROUND:
+            break
+    assert best is not None
+    return best
+
+
+def _follow_path(problem: Problem, runner: Runner, weight: float) -> Outcome:
     penalised, options = PenalisedPairs(problem), runner.options
-    x = usable_start(problem).x
-    penalised.weight = FIRST_WEIGHT
-    for _ in range(ROUNDS):
+    x, y = usable_start(problem).x, None
+    for round_number in range(ROUNDS):
+        penalised.weight = weight * GROWTH**round_number
         runner.log.line(f"complementarity: penalty {penalised.weight:.3g} on the products")
-        status, smooth = runner.solve(penalised.smooth_problem(x))
+        status, smooth = runner.solve(penalised.smooth_problem(x), y)
         point = Point(problem.functions, smooth.point.x[: problem.n].copy())
-        violation = max(smooth.residuals.violation, penalised.violation(point))
-        answer = Candidate(point, smooth.y, smooth.residuals._replace(violation=violation))
-        if status not in _WORTH_ANOTHER_ROUND or (
-            violation <= options.tol and status is not Status.STALLED
-        ):
+        products = penalised.violation(point)
+        measures = smooth.residuals._replace(violation=max(smooth.residuals.violation, products))
+        answer = Candidate(point, smooth.y, measures)
+        if status not in _WORTH_ANOTHER_ROUND:
             return Outcome(status, answer)
-        if status is not Status.UNBOUNDED:
-            x = point.x
-        penalised.weight *= GROWTH
+        if products <= options.acceptable_tol and status is not Status.STALLED:
+            loose = status is Status.OPTIMAL and products > options.tol
+            return Outcome(Status.ACCEPTABLE if loose else status, answer)
+        if status < 100:
+            x, y = point.x, smooth.y
     return Outcome(Status.STALLED, answer)
+
+
+def _rank(problem: Problem, outcome: Outcome) -> tuple[bool, float]:
+    solved = outcome.status < 100 or outcome.status is Status.UNBOUNDED
+    return (
+        not solved,
+        problem.sense * outcome.answer.point.f if solved else outcome.answer.residuals.violation,
+    )
 
 
 _WORTH_ANOTHER_ROUND = (

@@ -47,6 +47,11 @@ class Judge:
 
     def watch(self, candidate: Candidate) -> Status | None:
         """Record a candidate; return a status if the run should end, with `best` as its answer."""
+        if self.is_feasible(candidate) and not candidate.point.gradient.any():
+            # With nothing to optimise, zero multipliers are exact whatever the method's are.
+            candidate = Candidate.measured(
+                self._problem, candidate.point, np.zeros(self._problem.m)
+            )
         self.last = candidate
         if self._is_optimal(candidate, self._options.tol):
             self.best = candidate

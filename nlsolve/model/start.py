@@ -21,7 +21,8 @@ def pushed_inside(x: Reals, lower: Reals, upper: Reals, push: float) -> Reals:
 
 def scatter(size: int, seed: int = 0) -> Reals:
     """Repeatable numbers spread over (0, 1), no two alike; importing numpy.random takes longer."""
-    return (np.arange(1, size + 1) * (seed + 1) * GOLDEN_RATIO + seed * 0.3) % 1.0
+    index = np.arange(1, size + 1)
+    return (index * GOLDEN_RATIO + seed * np.sqrt(index + GOLDEN_RATIO)) % 1.0
 
 
 def usable_start(problem: Problem) -> Point:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nlsolve.methods import Iterate
 from nlsolve.model.prepared import Model
+from nlsolve.model.residuals import LEAST_VIOLATION
 
 FEASIBLE = 1e-6
 NEARLY_FEASIBLE = 1e-2
@@ -28,9 +29,11 @@ class Watch:
     """Progress is a new record, by a fair margin, in the error, the violation or the objective."""
 
     def __init__(self, model: Model, patience: int = 1) -> None:
-        self._model, self._patience = model, patience
+        self._model = model
+        # Without rows there is little that another method could mend, so a crawl is let be.
+        self._patience = patience if model.m else 4 * patience
+        self._margin = OBJECTIVE_MARGIN if model.m else OBJECTIVE_MARGIN**2
         self._error = self._violation = self._objective = np.inf
-        self._first_objective: float | None = None
         self._idle = self._tiny = 0
 
     def trouble(self, iterate: Iterate) -> Trouble | None:
@@ -54,7 +57,7 @@ class Watch:
         return None
 
     def _is_record(self, objective: float) -> bool:
-        return objective + OBJECTIVE_MARGIN * abs(objective) < self._objective
+        return objective + self._margin * abs(objective) < self._objective
 
     def _exploded(self, iterate: Iterate) -> bool:
         gradient = max(1.0, np.abs(iterate.point.gradient).max())
@@ -67,6 +70,7 @@ class Records:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.best: Iterate | None = None
+        self.least_violation: Iterate | None = None
         self._rank = (True, np.inf)
 
     @property
@@ -80,3 +84,10 @@ class Records:
         rank = infeasible, measures.absolute_violation if infeasible else iterate.point.f
         if rank <= self._rank:
             self.best, self._rank = iterate, rank
+
+    def see_ending(self, last: Iterate | None) -> None:
+        """Keep a stage's last iterate if it is shown to be a point of least violation."""
+        if last is None or self._model.residuals(last.point, last.y).violation <= FEASIBLE:
+            return
+        if self._model.removable_violation(last.point, last.y) <= 10 * LEAST_VIOLATION:
+            self.least_violation = last

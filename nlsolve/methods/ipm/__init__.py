@@ -14,11 +14,11 @@ from nlsolve.methods.ipm.barrier_update import BarrierUpdate
 from nlsolve.methods.ipm.interior import Interior, Primal, State
 from nlsolve.methods.ipm.line_search import FilterSearch, Move
 from nlsolve.methods.ipm.newton import NewtonSystem
-from nlsolve.methods.ipm.restoration import restore
-from nlsolve.model.prepared import Model
+from nlsolve.methods.ipm.restoration import Plateau, restore
+from nlsolve.methods.ipm.start import WARM_MU, cold_primal, warm_state
+from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
-BOUND_PUSH, FIRST_MU = 0.01, 0.1
 STUCK_AT_FLOOR = 3
 RESTORED = 0.1
 """Restoration hands back once it has cut the violation to this part."""
@@ -31,7 +31,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
 def seek_feasibility(model: Model, start: Start, options: Options) -> Iterates:
     """Restoration alone. It goes on to a feasible point, at which its caller should stop it."""
     interior = Interior(model, options.tol)
-    primal = interior.inside(start.point, BOUND_PUSH)
+    primal = cold_primal(interior, start.point, options.bound_push)
     yield Iterate(primal.point, np.zeros(model.m), {}, "restoration")
     ending = yield from restore(interior, NewtonSystem(interior), primal, lambda _: False)
     return ending if isinstance(ending, Ending) else Ending.STALLED
@@ -42,13 +42,14 @@ class _Run:
         self.model, self.tol = model, options.tol
         self.interior = Interior(model, options.tol)
         self.newton = NewtonSystem(self.interior)
-        primal = self.interior.inside(start.point, BOUND_PUSH)
-        self.first = self._with_multipliers(primal, np.ones(len(primal.gap)))
-        self.barrier = BarrierUpdate(self.interior, self.newton, options.tol, FIRST_MU)
-        self.search = FilterSearch(self.interior, self.newton, primal)
+        warm = None if start.y is None else warm_state(self.interior, start.point, start.y, start.z)
+        self.first = warm or self._cold_state(start.point, options.bound_push)
+        mu = WARM_MU if warm else options.mu_init
+        self.barrier = BarrierUpdate(self.interior, self.newton, options, mu)
+        self.search = FilterSearch(self.interior, self.newton, self.first.primal)
 
     def iterates(self) -> Iterates:
-        state, barrier, plateau = self.first, self.barrier, _Plateau()
+        state, barrier, plateau = self.first, self.barrier, Plateau()
         stuck, stuck_at_floor = False, 0
         yield self._iterate(Move(state))
         while stuck_at_floor < STUCK_AT_FLOOR:
@@ -89,8 +90,12 @@ class _Run:
             return primal
         if not search.admits(primal):
             search.forget()
-        self.barrier.hold(max(self.barrier.mu, min(FIRST_MU, primal.theta)))
+        self.barrier.hold(max(self.barrier.mu, min(0.1, primal.theta)))
         return self._with_multipliers(primal, np.minimum(self.barrier.mu / primal.gap, 1e3))
+
+    def _cold_state(self, point: ModelPoint, push: float) -> State:
+        primal = cold_primal(self.interior, point, push)
+        return self._with_multipliers(primal, np.ones(len(primal.gap)))
 
     def _with_multipliers(self, primal: Primal, z: Reals) -> State:
         return State(self.model, primal, self.newton.estimate_multipliers(primal, z), z)
@@ -100,21 +105,3 @@ class _Run:
         details = {"mu": self.barrier.mu, "shift": shift, "step": move.alpha, "trials": move.trials}
         phase = "ipm" if self.barrier.adapting else "ipm, mu held"
         return Iterate(move.state.primal.point, move.state.y, details, phase)
-
-
-class _Plateau:
-    """Notices a large violation that has stopped falling, long before the line search fails."""
-
-    LARGE, GAIN, PATIENCE = 1e-2, 0.9, 10
-
-    def __init__(self) -> None:
-        self._level, self._length = np.inf, 0
-
-    def reached(self, theta: float, violation: float) -> bool:
-        self._length += 1
-        if theta < self.GAIN * self._level:
-            self._level, self._length = theta, 0
-        reached = self._length >= self.PATIENCE
-        if reached or violation < self.LARGE:
-            self._level, self._length = np.inf, 0
-        return reached

@@ -11,6 +11,7 @@ from nlsolve.kernels.arrays import Reals
 from nlsolve.methods.ipm.interior import Interior, State
 from nlsolve.methods.ipm.line_search import Move
 from nlsolve.methods.ipm.newton import NO_CORRECTION, NewtonSystem
+from nlsolve.options import Options
 
 LARGEST_MU = 1e3
 REMEMBERED_ERRORS, PROGRESS = 4, 0.9999
@@ -31,10 +32,12 @@ def predict(newton: NewtonSystem, state: State) -> tuple[float, Reals]:
 
 
 class BarrierUpdate:
-    def __init__(self, interior: Interior, newton: NewtonSystem, tol: float, mu: float) -> None:
-        self._interior, self._newton, self._tol = interior, newton, tol
+    def __init__(
+        self, interior: Interior, newton: NewtonSystem, options: Options, mu: float
+    ) -> None:
+        self._interior, self._newton, self._tol = interior, newton, options.tol
         self.mu = mu
-        self.adapting = True
+        self.adapting = self._may_adapt = options.mu_strategy == "adaptive"
         self.at_floor = False
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
         self._jammed_run = self._raises = 0
@@ -52,8 +55,8 @@ class BarrierUpdate:
         if self.adapting and not progress:
             self.hold(0.8 * state.complementarity)
         elif not self.adapting and (stuck or self._is_solved(state)):
-            self.adapting = progress
-            if not progress:
+            self.adapting = progress and self._may_adapt
+            if not self.adapting:
                 self._lower(state, floor)
         if self.adapting:
             self._errors.append(error)

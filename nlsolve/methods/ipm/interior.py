@@ -11,7 +11,6 @@ import numpy as np
 from nlsolve.kernels import barrier
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.prepared import Model, ModelPoint
-from nlsolve.model.start import pushed_inside
 
 ONE_SIDED_PULL = 1e-5
 RELAXATION = 0.5
@@ -103,19 +102,6 @@ class Interior:
         self._leeway -= shift
         wider = Primal(self.bounds, primal.point, primal.w, primal.gap + shift)
         return State(self.model, wider, state.y, z)
-
-    def inside(self, point: ModelPoint, push: float) -> Primal:
-        """A start near `point`, pushed off the bounds by less if the model is undefined there."""
-        model, n = self.model, self.model.n
-        for x_push in push * 0.01 ** np.arange(6):
-            x = pushed_inside(point.x, model.x_lower, model.x_upper, x_push)
-            pushed = point if np.array_equal(x, point.x) else model.at(x)
-            if pushed.differentiable:
-                point = pushed
-                break
-        w = np.concatenate((point.x, pushed_inside(point.c, self.lower[n:], self.upper[n:], push)))
-        gap = self.bounds.sign * (w[self.bounds.place] - self.bounds.value)
-        return Primal(self.bounds, point, w, np.maximum(gap, 1e-20))
 
     def move(self, primal: Primal, dw: Reals, alpha: float) -> Primal:
         w, gap = barrier.advance(self.bounds, primal.w, primal.gap, dw, alpha)

@@ -1,5 +1,6 @@
 """The filter line search. Equation numbers are those of Wächter and Biegler (2006)."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ CORRECTIONS, CORRECTION_GAIN = 4, 0.99
 ROUNDING = 10 * float(np.finfo(float).eps)
 SHORTEST = 1e-14
 FILTER_RESETS = 5
+MEMORY = 10
+"""Without rows, phi need only fall below the largest of this many past values: in a curved valley
+that lets through the full Newton steps which the filter lets through when there are rows."""
 
 
 class Move(NamedTuple):
@@ -34,11 +38,14 @@ class FilterSearch:
         self._theta_min = 1e-4 * max(1.0, first.theta)
         self._filter: list[tuple[float, float, float]] = []
         self._mu = 0.0
+        self._recent: deque[tuple[float, float]] = deque(maxlen=1 if interior.model.m else MEMORY)
         self._blocked_run = self._resets = 0
 
     def search(self, state: State, mu: float, correction: Reals) -> Move | None:
         """The next iterate, or None if the search fails."""
         self._mu = mu
+        self._recent.append((state.primal.point.f, state.primal.barrier))
+        self._allowance = max(f + mu * bar for f, bar in self._recent) - state.primal.phi(mu)
         self._state, self._trials, self._blocked = state, 0, False
         self._tau = min(max(0.99, 1.0 - mu), 1.0 - 1e-10)
         move = self._try_corrector(correction) if len(correction) else None
@@ -124,7 +131,7 @@ class FilterSearch:
             return False
         rise = trial.phi(mu) - primal.phi(mu) - ROUNDING * abs(primal.phi(mu))
         switching = slope < 0 and alpha > self._switching_length(slope)
-        armijo = rise <= ETA_PHI * alpha * slope  # (20)
+        armijo = rise - self._allowance <= ETA_PHI * alpha * slope  # (20)
         if switching and primal.theta <= self._theta_min:
             improves = armijo
         else:  # (18)

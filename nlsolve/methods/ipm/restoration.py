@@ -28,6 +28,24 @@ ARMIJO, BACKTRACKS = 1e-4, 40
 IDLE_STEPS = 8
 
 
+class Plateau:
+    """Notices a large violation that has stopped falling, long before the line search fails."""
+
+    LARGE, GAIN, PATIENCE = 1e-2, 0.9, 10
+
+    def __init__(self) -> None:
+        self._level, self._length = np.inf, 0
+
+    def reached(self, theta: float, violation: float) -> bool:
+        self._length += 1
+        if theta < self.GAIN * self._level:
+            self._level, self._length = theta, 0
+        reached = self._length >= self.PATIENCE
+        if reached or violation < self.LARGE:
+            self._level, self._length = np.inf, 0
+        return reached
+
+
 def restore(
     interior: Interior, newton: NewtonSystem, primal: Primal, is_enough: Callable[[Primal], bool]
 ) -> Generator[Iterate, None, Primal | Ending]:

@@ -1,0 +1,38 @@
+"""Which stages follow `ipm`, for which trouble. What counts as trouble is in `progress.py`."""
+
+from typing import NamedTuple
+
+from nlsolve.methods import Ending
+from nlsolve.methods.auto.progress import Trouble
+from nlsolve.model.prepared import Model
+from nlsolve.options import Options
+
+SMALL = 1000
+"""Up to this many variables and rows, the methods that cost more per iteration are affordable."""
+
+
+class Rescue(NamedTuple):
+    method: str
+    warm: bool  # from the best point so far; otherwise from the user's start
+    mu_strategy: str = "adaptive"
+
+
+ELASTIC = Rescue("penalty_ipm", warm=True)
+"""Bounds the multipliers and gives every model an interior: the cure for most troubles."""
+SMOOTH = Rescue("exact_penalty", warm=True)
+"""Has no barrier and no kinks, so it gets along the curved boundaries that cut steps short."""
+ACTIVE_SET = Rescue("steered_sqp", warm=False)
+"""Takes quite another path from the start, and often ends at another local optimum."""
+CAUTIOUS = Rescue("ipm", warm=False, mu_strategy="monotone")
+"""Keeps nearer to the central path, and so tends not to come to the same trouble."""
+AFRESH = Rescue("penalty_ipm", warm=False)
+
+
+def rescues(model: Model, options: Options, trouble: Trouble | Ending) -> list[Rescue]:
+    if options.hessian_approximation != "exact":
+        return [Rescue("linf_sqp", warm=True), CAUTIOUS]
+    if model.n + model.m > SMALL:
+        return [ELASTIC, CAUTIOUS]
+    if trouble in (Trouble.TINY_STEPS, Trouble.NO_PROGRESS):
+        return [SMOOTH, ELASTIC, CAUTIOUS, ACTIVE_SET]
+    return [ELASTIC, CAUTIOUS, SMOOTH, ACTIVE_SET, AFRESH]
