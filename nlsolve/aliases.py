@@ -15,6 +15,7 @@ class Alias(NamedTuple):
     remark: str = ""
     translate: Translation = lambda _name, value: value
     is_flag: bool = False  # stands without a value
+    only_lowers: bool = False  # a further limit beside the option, not another name for it
 
 
 def _words(**meanings: object) -> Translation:
@@ -26,6 +27,10 @@ def _flag(option: str, meaning: str, otherwise: str = "model") -> Alias:
     """LOQO's switches, which in Python take True or False."""
     translate = _words(yes=meaning, no=otherwise)
     return Alias("LOQO", option, f"takes no value; sets {meaning}", translate, is_flag=True)
+
+
+def _further_limit(option: str) -> Alias:
+    return Alias("Ipopt", option, "only if that tightens it; ours is relative", only_lowers=True)
 
 
 def _print_level(name: str, value: object) -> int:
@@ -54,6 +59,11 @@ ALIASES = {
     "nlp_scaling_method": Alias(
         "Ipopt", "scaling", "gradient-based gives auto; user-scaling gives user", _SCALINGS
     ),
+    "dual_inf_tol": _further_limit("tol"),
+    "compl_inf_tol": _further_limit("tol"),
+    "acceptable_dual_inf_tol": _further_limit("acceptable_tol"),
+    "acceptable_compl_inf_tol": _further_limit("acceptable_tol"),
+    "acceptable_constr_viol_tol": _further_limit("acceptable_tol"),
     "bound_frac": Alias("Ipopt", "bound_push", "one number serves for both"),
     "print_timing_statistics": Alias("Ipopt", "timing", "yes gives 1", _words(no=0, yes=1)),
     "timing_statistics": Alias("Ipopt", "timing", "yes gives 1", _words(no=0, yes=1)),
@@ -81,9 +91,8 @@ IGNORED = {
         max_refinement_steps min_refinement_steps residual_improvement_factor residual_ratio_max
         residual_ratio_singular dense epsdiag mindeg minlocfil noreord primal dual
     """,
-    "tol and acceptable_tol already apply to the unscaled model": """
-        dual_inf_tol compl_inf_tol acceptable_dual_inf_tol acceptable_compl_inf_tol
-        acceptable_constr_viol_tol acceptable_obj_change_tol s_max
+    "tol and acceptable_tol alone decide what counts as optimal": """
+        acceptable_obj_change_tol s_max
     """,
     "the answer always lies within the model's own bounds, to within tol": """
         bound_relax_factor honor_original_bounds honor_bnds

@@ -110,6 +110,7 @@ TABLE: dict[str, Field[Any]] = {
 def make_options(settings: Mapping[str, object] | Iterable[tuple[str, object]]) -> Options:
     """Check settings, given as text or as Python values, under our names or another solver's."""
     chosen: dict[str, Any] = {}
+    ceilings: dict[str, tuple[str, float]] = {}
     notes: dict[str, None] = {}
     for name, value in settings.items() if isinstance(settings, Mapping) else settings:
         name = name.lower()
@@ -119,11 +120,17 @@ def make_options(settings: Mapping[str, object] | Iterable[tuple[str, object]]) 
         from nlsolve import aliases
 
         if alias := aliases.ALIASES.get(name):
-            chosen[alias.option] = _convert(name, TABLE[alias.option], alias.translate(name, value))
+            meant = _convert(name, TABLE[alias.option], alias.translate(name, value))
+            if alias.only_lowers:
+                ceilings[name] = alias.option, meant
+            else:
+                chosen[alias.option] = meant
         elif reason := aliases.why_ignored(name):
             notes[f"option {name} is ignored: {reason}"] = None
         else:
             raise aliases.unknown(name, TABLE)
+    for name, ceiling in ceilings.values():
+        chosen[name] = min(ceiling, chosen.get(name, TABLE[name].default))
     return Options(**chosen, notes=tuple(notes))
 
 

@@ -13,18 +13,33 @@ NLSOLVE = ROOT / "bin" / "nlsolve"
 
 
 def environment(**settings):
-    """A user's environment, with this Python first on PATH and the kernels as they are built."""
-    inherited = {
-        k: v for k, v in os.environ.items() if k not in ("NLSOLVE_KERNELS", "nlsolve_options")
-    }
-    path = os.pathsep.join((os.path.dirname(sys.executable), os.environ["PATH"]))
+    """A user's environment, with this nlsolve and Python first on PATH, and the built kernels."""
+    inherited = {k: v for k, v in os.environ.items() if not k.endswith("_options")}
+    inherited.pop("NLSOLVE_KERNELS", None)
+    path = os.pathsep.join(
+        (str(NLSOLVE.parent), os.path.dirname(sys.executable), os.environ["PATH"])
+    )
     return inherited | {"PATH": path} | settings
 
 
-def run(*arguments, cwd=None, **settings):
-    command = [NLSOLVE, *map(str, arguments)]
-    env = environment(**settings)
-    return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=600)
+def start(*arguments, cwd=None, before=None, **settings):
+    """`before` runs in the new process, ahead of the program."""
+    return subprocess.Popen(
+        [NLSOLVE, *map(str, arguments)], cwd=cwd, env=environment(**settings), preexec_fn=before,
+        stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
+    )  # fmt: skip
+
+
+def finish(process):
+    try:
+        output = process.communicate(timeout=600)
+    finally:
+        process.kill()
+    return subprocess.CompletedProcess(process.args, process.returncode, *output)
+
+
+def run(*arguments, **keywords):
+    return finish(start(*arguments, **keywords))
 
 
 def example(name, folder):

@@ -46,3 +46,22 @@ def test_a_problem_is_solved_with_its_bounds_as_they_stand():
 def test_misuse_is_an_input_error(misuse):
     with pytest.raises(nlsolve.InputError):
         misuse(nlsolve.read(MODELS / "can.nl"))
+
+
+def test_a_callback_sees_every_iteration_and_can_stop_the_solve():
+    seen = []
+
+    def watch(iteration, x):
+        seen.append(iteration)
+        x.fill(np.nan)  # its own copy
+        return iteration.number == 3
+
+    result = nlsolve.solve(MODELS / "hs071.nl", callback=watch)
+    assert (result.status, result.iterations) == (nlsolve.Status.INTERRUPTED, 3)
+    assert tuple(seen) == result.history
+    assert np.isfinite(result.x).all()
+
+
+def test_a_warm_start_must_fit_the_problem():
+    with pytest.raises(nlsolve.InputError, match=r"warm_start\.x must have shape"):
+        nlsolve.solve(MODELS / "can.nl", warm_start=nlsolve.solve(MODELS / "hs071.nl"))

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from executable import MODELS, NLSOLVE, environment, example, read_sol, run
+from executable import MODELS, NLSOLVE, ROOT, environment, example, read_sol, run
 from nl_writer import log, write_model
 
 import nlsolve
@@ -133,3 +133,23 @@ def test_a_conflict_is_in_the_log_the_message_and_the_iis_suffix(tmp_path):
         assert "row volume >= 1: missed by" in text
         assert "cheapest to relax: row board <= 6" in text
         assert "verdict is local" in text
+
+
+def test_amplpy_finds_the_executable_in_an_environment_that_is_not_activated(tmp_path):
+    model = example("can", tmp_path)
+    script = """
+import os, subprocess, amplpy
+assert os.path.dirname(amplpy.modules.find("nlsolve")) in os.environ["PATH"]
+subprocess.run(["nlsolve", "can", "-AMPL"], check=True)
+"""
+    settings = environment(PATH=str(tmp_path), PYTHONPATH=str(ROOT), nlsolve_options="maxit=1")
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=settings, check=True)
+    assert read_sol(model).code == 400
+
+
+def test_jump_passes_quoted_strings_and_bare_names_and_wants_single_spaces(tmp_path):
+    model = example("hs071", tmp_path)
+    assert run(model, "-AMPL", 'mu_strategy="monotone"', "convex", "tol=1.0e-9").returncode == 0
+    lines = model.with_suffix(".sol").read_text().splitlines()
+    assert "objno 0 0" in lines
+    assert lines[lines.index("ipopt_zL_out") - 1].split(" ")[:2] == ["suffix", "4"]
