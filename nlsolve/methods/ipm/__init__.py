@@ -33,15 +33,23 @@ def seek_feasibility(model: Model, start: Start, options: Options) -> Iterates:
     interior = Interior(model, options.tol)
     primal = cold_primal(interior, start.point, options.bound_push)
     yield Iterate(primal.point, np.zeros(model.m), {}, "restoration")
-    ending = yield from restore(interior, NewtonSystem(interior), primal, lambda _: False)
+    ending = yield from restore(interior, _newton(interior, options), primal, lambda _: False)
     return ending if isinstance(ending, Ending) else Ending.STALLED
+
+
+def _newton(interior: Interior, options: Options) -> NewtonSystem:
+    if options.hessian_approximation == "exact":
+        return NewtonSystem(interior)
+    from nlsolve.methods.ipm.quasi_newton import QuasiNewtonSystem
+
+    return QuasiNewtonSystem(interior)
 
 
 class _Run:
     def __init__(self, model: Model, start: Start, options: Options) -> None:
         self.model, self.tol = model, options.tol
         self.interior = Interior(model, options.tol)
-        self.newton = NewtonSystem(self.interior)
+        self.newton = _newton(self.interior, options)
         warm = None if start.y is None else warm_state(self.interior, start.point, start.y, start.z)
         self.first = warm or self._cold_state(start.point, options.bound_push)
         mu = WARM_MU if warm else options.mu_init

@@ -12,6 +12,7 @@ from nlsolve.kernels import barrier
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.inertia import InertiaCorrector
 from nlsolve.linalg.kkt import KktSystem
+from nlsolve.linalg.sparse import Pattern
 from nlsolve.methods.ipm.interior import Interior, Primal, State, Step
 
 NO_CORRECTION = np.zeros(0)
@@ -22,7 +23,7 @@ class NewtonSystem:
     def __init__(self, interior: Interior) -> None:
         self._model = model = interior.model
         self._bounds = interior.bounds
-        self.kkt = KktSystem(model.hessian_pattern, model.jacobian_pattern, model.equalities)
+        self.kkt = KktSystem(self._hessian_pattern(), model.jacobian_pattern, model.equalities)
         self.corrector = InertiaCorrector(self.kkt)
         self.factored = False
 
@@ -31,7 +32,7 @@ class NewtonSystem:
         point = state.primal.point
         primal_diagonal = self._linearise(state, state.lagrangian_gradient)
         self._infeasibility = state.primal.infeasibility
-        hessian = self._model.hessian(point, state.y)
+        hessian = self._hessian(state, 1.0)
         # The shift perturbs the rows by about its product with y, so large multipliers shrink it.
         dual_shift = 1e-8 * mu**0.25 / max(1.0, 1e-3 * np.abs(state.y).max(initial=0.0))
         self.factored = self.corrector.factor(
@@ -46,7 +47,7 @@ class NewtonSystem:
         model, point = self._model, state.primal.point
         primal_diagonal = self._linearise(state, model.lagrangian_gradient(point, state.y, 0.0))
         self._infeasibility = state.primal.infeasibility - state.y
-        hessian = model.hessian(point, state.y, 0.0)
+        hessian = self._hessian(state, 0.0)
         return corrector.factor(
             hessian, primal_diagonal + damping, point.jacobian, self._slack_inverse + 1.0
         )
@@ -65,7 +66,7 @@ class NewtonSystem:
         rhs, force = barrier.right_hand_side(
             self._bounds, gap, mu, correction, self._gradient, y, infeasibility, self._slack_inverse
         )
-        solution = self.kkt.solve(rhs, refine)
+        solution = self._solve(rhs, refine)
         dw, dgap, dz, gap_used, z_used = barrier.expand_step(
             self._bounds, gap, z, mu, correction, solution, force, self._slack_inverse
         )
@@ -78,11 +79,20 @@ class NewtonSystem:
             return np.zeros(0)
         rhs = np.bincount(bounds.place, bounds.sign * z, model.n + model.m).astype(np.float64)
         rhs[: model.n] -= primal.point.gradient
-        no_hessian = np.zeros(len(model.hessian_pattern.columns))
+        no_hessian = np.zeros(len(self._hessian_pattern().columns))
         dual_diagonal = np.where(model.equalities, 1e-10, 1.0)
         self.kkt.factor(no_hessian, np.ones(model.n), primal.point.jacobian, dual_diagonal)
         y = self.kkt.solve(rhs, False)[model.n :]
         return y if np.abs(y).max() <= LARGEST_ESTIMATE else np.zeros(model.m)
+
+    def _hessian_pattern(self) -> Pattern:
+        return self._model.hessian_pattern
+
+    def _hessian(self, state: State, objective_weight: float) -> Reals:
+        return self._model.hessian(state.primal.point, state.y, objective_weight)
+
+    def _solve(self, rhs: Reals, refine: bool) -> Reals:
+        return self.kkt.solve(rhs, refine)
 
     def _linearise(self, state: State, gradient: Reals) -> Reals:
         model = self._model
