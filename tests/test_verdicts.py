@@ -6,6 +6,9 @@ from nl_writer import Complements, cos, exp, sqrt, total, write_model
 
 import nlsolve
 from nlsolve import Status
+from nlsolve.ampl.nl import read_nl
+from nlsolve.model.point import Point
+from nlsolve.model.residuals import residuals
 
 
 def solve(tmp_path, options=(), **model):
@@ -182,3 +185,24 @@ def test_pairs_that_cannot_hold_are_never_called_solved(tmp_path):
     )
     assert not result.solved
     assert result.violation > 0.1
+
+
+@pytest.mark.parametrize("method", ["auto", "exact_penalty"])
+def test_a_steep_slope_at_one_bound_hides_no_error_elsewhere(tmp_path, method):
+    model = {"objective": lambda x: sqrt(x[0]) + x[1] ** 2, "bounds": [(0, None), (None, None)]}
+    result = solve(tmp_path, {"method": method}, start=[1, 1], **model)
+    assert not result.solved or result.x == pytest.approx([0, 0], abs=1e-3)
+    assert result.solved or method != "auto"
+
+
+def test_huge_multipliers_prove_nothing(tmp_path):
+    # The two rows are one equality, whose multipliers cancel at any size.
+    path = write_model(
+        tmp_path / "m.nl",
+        lambda x: x[0],
+        lambda x: [(1, x[0] + x[1], None), (None, x[0] + x[1], 1)],
+        start=[0.5, 0.5],
+    )
+    problem = read_nl(path)[0]
+    point = Point(problem.functions, problem.x_start)
+    assert residuals(problem, point, np.array([-1e15, 1e15])).stationarity >= 1e-3

@@ -13,7 +13,8 @@ ROUNDING = 1e-13
 
 CANCELLATION, LARGEST_ALLOWANCE = 1e-6, 1e3
 """The part of the largest term of J'y that counts in the scale of the stationarity error, and the
-most by which it may raise that scale: else huge multipliers would make any point look optimal."""
+most by which it, or a slope that a bound holds, may raise that scale. Else huge multipliers, or the
+slope of sqrt(x) near 0, would make any point look optimal."""
 
 
 @helper
@@ -39,11 +40,7 @@ def residuals(
     starts: Ints, columns: Ints, jacobian: Reals,
 ) -> tuple[float, float, float, float]:  # fmt: skip
     """The fields of `model.residuals.Residuals`, for the objective sense * f."""
-    reduced = np.empty(len(x))
-    scale = 1.0
-    for j in range(len(x)):
-        reduced[j] = sense * gradient[j]
-        scale = max(scale, abs(gradient[j]))
+    reduced = np.zeros(len(x))
     relative = absolute = worst = total = term = 0.0
     for i in range(len(c)):
         size, steepest, weight = 1.0, 0.0, y[i]
@@ -59,18 +56,24 @@ def residuals(
             absolute = max(absolute, excess - ROUNDING * size)
         worst = max(worst, abs(weight) * min(1.0, _room(weight, c[i], c_lower[i], c_upper[i])))
         total += weight + c[i]
+    scale, balanced = max(1.0, CANCELLATION * term), 1.0
+    for j in range(len(x)):
+        scale = max(scale, abs(gradient[j]))
+        balanced = max(balanced, min(abs(gradient[j]), abs(reduced[j])))
+        reduced[j] += sense * gradient[j]
+    scale = min(scale, LARGEST_ALLOWANCE * balanced)
+    worst /= scale
     for j in range(len(x)):
         excess, bound = _excess(x[j], x_lower[j], x_upper[j])
         if excess > 0:
             relative = max(relative, excess / max(1.0, bound) if bound < np.inf else np.inf)
             absolute = max(absolute, excess)
         room = _room(-reduced[j], x[j], x_lower[j], x_upper[j])
-        worst = max(worst, abs(reduced[j]) * min(1.0, room))
+        worst = max(worst, abs(reduced[j]) * min(1.0, room) / max(scale, abs(gradient[j])))
         total += reduced[j] + x[j]
-    scale = min(max(scale, CANCELLATION * term), LARGEST_ALLOWANCE * scale)
     if not np.isfinite(total):  # max() would have skipped a NaN
         return np.inf, np.inf, np.inf, scale
-    return relative, absolute, worst / scale, scale
+    return relative, absolute, worst, scale
 
 
 @kernel

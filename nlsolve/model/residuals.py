@@ -25,7 +25,8 @@ class Residuals(NamedTuple):
     """The worst |multiplier| * min(1, slack on its side), over `gradient_scale`. The multipliers
     of the variables are the reduced costs, so this covers dual feasibility and complementarity."""
     gradient_scale: float
-    """max(1, largest gradient entry), raised up to a thousandfold if J'y has enormous terms."""
+    """max(1, largest gradient entry, a millionth of the largest term of J'y), but at most a
+    thousand times the largest gradient entry that the rows balance."""
 
     @property
     def error(self) -> float:

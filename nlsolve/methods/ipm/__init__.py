@@ -77,8 +77,7 @@ class _Run:
                 self.search.forget()
             else:
                 yield self._iterate(move)
-                state = self.interior.widened(move.state)
-                barrier.unjam(move)
+                state = self.interior.widened(barrier.unjam(move))
             stuck = move is None or move.negligible
             hopeless = barrier.at_floor or not self.newton.factored
             stuck_at_floor = stuck_at_floor + 1 if stuck and hopeless else 0

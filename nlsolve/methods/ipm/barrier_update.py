@@ -6,6 +6,8 @@ stops falling, mu is held until its barrier problem is solved, as in the Fiacco-
 
 from collections import deque
 
+import numpy as np
+
 from nlsolve.kernels import barrier
 from nlsolve.kernels.arrays import Reals
 from nlsolve.methods.ipm.interior import Interior, State
@@ -70,20 +72,24 @@ class BarrierUpdate:
     def hold(self, mu: float) -> None:
         self.adapting, self.mu = False, min(mu, LARGEST_MU)
 
-    def unjam(self, move: Move) -> None:
+    def unjam(self, move: Move) -> State:
         """Raise a held mu if bounds keep cutting short steps that promise far more than it costs.
 
         A nonconvex model can leave a saddle when mu is already small, and would then meet its new
         bounds one per iteration.
         """
-        jammed = move.alpha < JAMMED_STEP and move.trials <= 2
+        state, jammed = move.state, move.alpha < JAMMED_STEP and move.trials <= 2
         self._jammed_run = self._jammed_run + 1 if jammed else 0
         if self.adapting or self._jammed_run < JAMMED_RUN or self._raises == MOST_RAISES:
-            return
-        raised = min(RAISE * self.mu, -100 * move.slope / max(len(move.state.z), 1))
-        if raised > 2 * self.mu:
-            self.hold(raised)
-            self._jammed_run, self._raises = 0, self._raises + 1
+            return state
+        raised = min(RAISE * self.mu, -100 * move.slope / max(len(state.z), 1))
+        if raised <= 2 * self.mu:
+            return state
+        self.hold(raised)
+        self._jammed_run, self._raises = 0, self._raises + 1
+        # With z left small, the stronger barrier would fling the variables at their far bounds.
+        z = np.maximum(state.z, self.mu / state.primal.gap)
+        return State(self._interior.model, state.primal, state.y, z)
 
     def _is_solved(self, state: State) -> bool:
         return self._interior.errors(state, self.mu).largest <= SOLVED_WITHIN * self.mu
