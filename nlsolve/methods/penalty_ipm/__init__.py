@@ -28,6 +28,8 @@ FUTILE_RAISES = 2
 RESTORED_PART = 0.01
 """The objective returns at this part of the violation, and of the target of the time before."""
 MOST_LOWERINGS = 6
+HIGH_PENALTY, RESTART_MU = 1e4, 1e-3
+"""A run that gets stuck at a feasible point with higher penalties begins afresh, once."""
 LARGEST_WARM_MULTIPLIER = 1e3
 UNBOUNDED_MULTIPLIER = 1e6
 COLLAPSE = 1e3
@@ -39,7 +41,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     paths = _Paths(model, options)
     path = paths.first(start)
     yield path.iterate()
-    last_violation, futile = inf, 0
+    last_violation, futile, restarted = inf, 0, False
     while True:
         origin = path.state.point
         outcome = yield from path.follow()
@@ -48,6 +50,9 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
             continue
         point, largest = path.state.point, path.relaxation.largest_penalty
         feasible = path.is_feasible(max(options.tol, options.acceptable_tol))
+        if feasible and outcome is Outcome.STUCK and largest > HIGH_PENALTY and not restarted:
+            path, restarted, last_violation, futile = paths.afresh(point), True, inf, 0
+            continue
         if largest > LARGEST_PENALTY or (feasible and outcome is Outcome.STUCK):
             unbounded = feasible and np.abs(path.state.y).max(initial=0.0) > UNBOUNDED_MULTIPLIER
             return Ending.FRITZ_JOHN if unbounded else Ending.STALLED
@@ -82,10 +87,19 @@ class _Paths:
         mu = max(FIRST_MU, CENTRING * price / max(model.m, 1))
         return self._path(np.maximum(FIRST_PENALTY, NU * np.abs(y)), point, y, mu, None)
 
+    def afresh(self, point: ModelPoint) -> Path:
+        """Forget penalties that were needed far from here, and whose rounding hides progress."""
+        m = self._model.m
+        point = _inside(self._model, point)
+        return self._path(np.full(m, FIRST_PENALTY), point, np.zeros(m), RESTART_MU, None)
+
     def raised(self, path: Path, point: ModelPoint) -> Path:
         state = path.state
         price = float(np.abs(state.y) @ np.abs(self._model.excess(point.c)))
-        mu = max(path.mu, CENTRING * price / len(state.gaps))
+        violated = max(int(path.relaxation.saturated(state).sum()), 1)
+        # x has far to go, which takes many short steps if mu stays small.
+        mu = min(FIRST_MU, CENTRING * price / violated)
+        mu = max(mu, path.mu, CENTRING * price / len(state.gaps))
         former = state if point is state.point else None
         return self._path(NU * path.relaxation.penalties, point, state.y, mu, former)
 

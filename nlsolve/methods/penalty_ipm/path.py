@@ -15,12 +15,13 @@ from nlsolve.options import Options
 
 BETA, BETA_HAT = 0.1, 1000.0
 SOLVED_WITHIN = 10.0
-"""epsilon_mu / mu."""
+"""epsilon_mu / mu; it is 1 where the penalties are to be raised on this evidence."""
 PATIENCE = 30
 """Iterations after which a barrier problem is given up for the next."""
 CRAWL = 8
 """So many hard line searches in one barrier problem are a crawl."""
-ROUNDS_AT_FLOOR = 5
+NEARLY_FEASIBLE = 1e-3
+ROUNDS_AT_FLOOR, SMALLEST_MU = 15, 1e-30
 LEAST_DAMPING, LARGEST_DAMPING = 0.01, 1e4
 """The least, times mu, keeps x from drifting along directions on which nothing depends."""
 
@@ -79,22 +80,22 @@ class Path:
 
     def follow(self) -> Stage:
         """Algorithm 2, which stops early once it is plain that the penalties are too small."""
-        relaxation, options, rounds = self.relaxation, self._options, 0
+        options, rounds = self._options, 0
         while rounds <= ROUNDS_AT_FLOOR:
             outcome = yield from self._centre()
             if outcome not in (Outcome.CENTRED, Outcome.SLOW, Outcome.STUCK):
                 return outcome
             feasible = self.is_feasible(options.tol)
-            if relaxation.weight and not feasible and relaxation.saturated(self.state).any():
+            if not feasible and self._underpriced():
                 return Outcome.VIOLATED
             floor = self._floor()
             if self.mu > 1.01 * floor:
-                sigma = relaxation.residual(self.state, 0.0)
+                sigma = self.relaxation.residual(self.state, 0.0)
                 self.mu = max(next_mu(self.mu, sigma, options.barrier_update == "fast"), floor)
             else:
                 rounds += 1
                 if outcome is Outcome.CENTRED or not feasible:
-                    self.mu *= BETA
+                    self.mu = max(BETA * self.mu, SMALLEST_MU)
         return Outcome.STUCK
 
     def _centre(self) -> Stage:
@@ -113,7 +114,7 @@ class Path:
                     return outcome
             elif self._runs_away(former, step):
                 return Outcome.RUNAWAY
-            if self.relaxation.residual(self.state, self.mu) <= SOLVED_WITHIN * self.mu:
+            if self._is_centred():
                 return Outcome.CENTRED
             if move.negligible:
                 return Outcome.STUCK
@@ -137,6 +138,21 @@ class Path:
                 return None
             self._damping = max(1e-4, 1e3 * self._damping)
 
+    def _is_centred(self) -> bool:
+        """Test (10)."""
+        error = self.relaxation.residual(self.state, self.mu) / self.mu
+        return error <= 1.0 or (error <= SOLVED_WITHIN and not self._underpriced())
+
+    def _underpriced(self) -> bool:
+        """Whether sides are violated for good. A small violation may be the barrier's doing."""
+        relaxation, state = self.relaxation, self.state
+        if not relaxation.weight:
+            return False
+        prices = relaxation.sides.penalty * relaxation.split(state.gaps)[1]
+        nearly_feasible = self._residuals().violation <= NEARLY_FEASIBLE
+        explained = 0.5 * len(state.gaps) * self.mu if nearly_feasible else 0.0
+        return bool(prices[relaxation.saturated(state)].sum() > explained)
+
     def _runs_away(self, former: State, step: Step) -> bool:
         """Whether the step made the violation worse, and did so on purpose."""
         relaxation, model = self.relaxation, self._model
@@ -152,6 +168,10 @@ class Path:
         model, point = self._model, self.state.point
         if violation(model, point) <= self._target or self.is_feasible(self._options.tol):
             return Outcome.RESTORED
+        # The weights y can prove a conflict before x has minimised the l1 norm of the violation.
+        barrier_gap = float(self.state.gaps @ self.state.duals)
+        if barrier_gap > 1e-4 * violation(model, point):
+            return None
         if model.removable_violation(point, self.state.y) > LEAST_VIOLATION:
             return None
         move = self._leave_saddle()
@@ -180,7 +200,7 @@ class Path:
         if not self.relaxation.weight:
             return 1e-16
         scale = self._residuals().gradient_scale * abs(self._model.objective_factor)
-        return 0.1 * self._options.tol * min(scale, 10.0)
+        return max(0.1 * self._options.tol * min(scale, 10.0), SMALLEST_MU)
 
     def _residuals(self) -> Residuals:
         return self._model.residuals(self.state.point, self.state.y)
