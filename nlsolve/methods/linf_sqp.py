@@ -80,16 +80,17 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
 
         new, alpha, refused = _search(linear, step, corrector) or Move(point, 0.0)  # steps 3 to 5
         before, after = (at.f + penalties.charge(_theta(model, at)) for at in (point, new))
-        if ending := watch.stall(point, y, before, after):
+        size = float(np.abs(lam).sum())
+        raised = penalties.updated(theta, size)  # step 7
+        if raised == penalties and (ending := watch.stall(point, y, before, after)):
             return ending
-        if alpha:  # step 7
+        if alpha:
             change = model.lagrangian_gradient(new, lam) - model.lagrangian_gradient(point, lam)
             matrix.update(new.x - point.x, change)
         else:
             matrix = bfgs(model.n)
-        size = float(np.abs(lam).sum())
-        point, penalties = new, penalties.updated(theta, size)
-        if refused and theta <= THETA_CROSSOVER:
+        point, penalties = new, raised
+        if refused and theta <= THETA_CROSSOVER and not watch.escapes:
             penalties = penalties.relaxed(size)
 
 

@@ -49,9 +49,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         estimate = watch.best_multipliers(linear, y[: model.m], step.y[: model.m])
         yield Iterate(point, estimate, details)
 
-        needed = float(point.gradient @ step.d) + abs(step.curvature)
-        if residual.delta < 0 and needed + alpha * residual.delta > 0:  # step 3
-            alpha = min(max(needed / -residual.delta, 2 * alpha), LARGEST_ALPHA)
+        alpha = _next_penalty(alpha, float(point.gradient @ step.d), step, residual)
         move = _search(programs, corrector, linear, residual, step, alpha)  # step 4
         new, length, _ = move or Move(point, 0.0)
         before, after = (at.f + alpha * programs.phi(at) for at in (point, new))
@@ -147,7 +145,18 @@ class Subproblems:
 
     def _leaves_ball(self, linear: Linearization, solution: Solution, radius: float) -> bool:
         """The l1 ball is costly to state, so the box around it is tried first."""
-        return self.step_norm(solution.d[: self._model.n] / linear.scale) > radius
+        d = solution.d[: self._model.n]
+        return self._step_order == 1 and self.step_norm(d / linear.scale) > radius
+
+
+def _next_penalty(alpha: float, slope: float, step: Solution, residual: Residual) -> float:
+    """Step 3, given the objective's slope along the step."""
+    margin = abs(step.curvature)
+    if residual.r.any():
+        margin = max(margin, slope)  # d'Hd vanishes with beta, and alpha would then stop growing
+    if residual.delta == 0 or slope + alpha * residual.delta <= -margin:
+        return alpha
+    return min(max((slope + margin) / -residual.delta, 2 * alpha), LARGEST_ALPHA)
 
 
 def _search(

@@ -22,7 +22,7 @@ ETA, EPSILON_1, EPSILON_2 = 1e-8, 0.1, 0.1
 RHO_CUT, MOST_CUTS, DEEPEST_CUT = 0.1, 10, 1e-8
 LEAST_RHO, LARGEST_RHO, MOST_RAISES = 1e-20, 1e4, 10
 FIRST_RADIUS = 10.0
-MOST_SHIFTED = 3
+PATIENCE = 3
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
@@ -54,11 +54,11 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         y = watch.best_multipliers(linear, subproblem.lam / state.rho, step.y[: model.m] / step.rho)
         yield Iterate(point, y, details)
 
-        new, alpha, _ = _search(subproblem, step) or Move(point, 0.0)  # step 3
-        before, after = (step.rho * at.f + _violation(model, at) for at in (point, new))
+        move = _search(subproblem, step) or Move(point, 0.0)  # step 3
+        before, after = (step.rho * at.f + _violation(model, at) for at in (point, move.point))
         if ending := watch.stall(point, y, before, after):
             return ending
-        point, state = new, _next_state(state, linear, step, alpha)  # step 4
+        (point, alpha, _), state = move, _next_state(state, subproblem, step, move)  # step 4
 
 
 class _State(NamedTuple):
@@ -72,6 +72,8 @@ class _State(NamedTuple):
     raises: int = 0
     shifted: int = 0
     """How many full steps in a row have needed a shift of W."""
+    strayed: int = 0
+    """How many steps in a row have failed to reduce a large violation."""
 
 
 class _Step(NamedTuple):
@@ -161,21 +163,31 @@ def _search(subproblem: _Subproblem, step: _Step) -> Move | None:
     return arc_search(linear, step.d, is_enough, correction)
 
 
-def _next_state(state: _State, linear: Linearization, step: _Step, alpha: float) -> _State:
-    """(2.6), and three safeguards that are not in the paper."""
-    rho, lam, raises, length = step.rho, step.y, state.raises, linear.length(step.d)
-    largest = np.abs(lam[: linear.model.m]).max(initial=0.0)
-    shifted = state.shifted + 1 if step.shift and alpha == 1 else 0
-    if shifted == MOST_SHIFTED:
-        # A shift shortens the step, which leaves rows violated, whose multipliers renew the shift.
-        lam, shifted = np.zeros_like(lam), 0
-    elif step.violation and length < 1e-10:
-        rho = max(RHO_CUT**2 * rho, LEAST_RHO)  # this minimises the penalty function, but not v
-    elif alpha < 1 and largest < 0.01 and rho < LARGEST_RHO and raises < MOST_RAISES:
+def _next_state(state: _State, subproblem: _Subproblem, step: _Step, move: Move) -> _State:
+    """(2.6), and the safeguards that are not in the paper."""
+    model, length = subproblem.linear.model, subproblem.linear.length(step.d)
+    rho, lam, raises = step.rho, step.y, state.raises
+    largest = np.abs(lam[: model.m]).max(initial=0.0)
+    shifted = state.shifted + 1 if step.shift and move.alpha == 1 else 0
+    strayed = state.strayed + 1 if _strays(subproblem, step, move.point) else 0
+    if strayed == PATIENCE or (step.violation and length < 1e-10):
+        # The penalty function is falling without bound, or is at a minimum, while v stays up.
+        rho, strayed = max(RHO_CUT * rho, LEAST_RHO), 0
+    elif move.alpha < 1 and largest < 0.01 and rho < LARGEST_RHO and raises < MOST_RAISES:
         # With rho far below what the multipliers ask, only short steps follow a curved row.
         factor = min(0.1 / max(largest, 1e-4), LARGEST_RHO / rho)
         rho, lam, raises = factor * rho, factor * lam, raises + 1
-    return _State(rho, lam, next_radius(state.radius, length, alpha), raises, shifted)
+    if shifted == PATIENCE:
+        # A shift shortens the step, which leaves rows violated, whose multipliers renew the shift.
+        lam, shifted = np.zeros_like(lam), 0
+    return _State(rho, lam, next_radius(state.radius, length, move.alpha), raises, shifted, strayed)
+
+
+def _strays(subproblem: _Subproblem, step: _Step, reached: ModelPoint) -> bool:
+    """Whether a step that was to reduce a large violation has failed to."""
+    model, goal = subproblem.linear.model, 0.9 * subproblem.violation
+    missed = step.violation < goal < _violation(model, reached)
+    return missed and model.residuals(reached, subproblem.lam).violation > 0.01
 
 
 def _violation(model: Model, point: ModelPoint) -> float:

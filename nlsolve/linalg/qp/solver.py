@@ -115,7 +115,7 @@ class _Run:
     def _jump(self, states: Reals) -> tuple[Reals, Penalty]:
         """The minimiser of the augmented Lagrangian if every constraint keeps its state."""
         qp, active = self.qp, np.abs(states) == ACTIVE
-        bound = np.where(states > 0, qp.upper, qp.lower)
+        bound = np.where(active, np.where(states > 0, qp.upper, qp.lower), 0.0)
         d = np.where(active[self.m :], bound[self.m :], self.d)
         misses = np.where(active, bound - qp.constraints(d), 0.0)[: self.m]
         step, y_change = self.system.solve(self._gradient(d, self.center), misses)

@@ -52,7 +52,13 @@ class Watch:
         return min(y, projection.y[: model.m], key=error)
 
     def is_least_violation(self, point: ModelPoint, weights: Reals) -> bool:
-        """Whether the weights show an infeasible point to be stationary for the violation."""
+        """Whether the weights show an infeasible point to be stationary for the violation.
+
+        Ask at every iterate: the least violated one is remembered.
+        """
+        violation = self._violation(point)
+        if self._least_violated is None or violation <= self._least_violated[0]:
+            self._least_violated = violation, point
         return (
             self._model.removable_violation(point, weights) <= LEAST_VIOLATION
             and self._model.residuals(point, weights).violation > self._tolerance
@@ -81,9 +87,7 @@ class Watch:
 
     def stall(self, point: ModelPoint, y: Reals, merit: float, next_merit: float) -> Ending | None:
         """Record an iteration; return an ending if too many in a row have achieved nothing."""
-        measures, violation = self._model.residuals(point, y), self._violation(point)
-        if self._least_violated is None or violation <= self._least_violated[0]:
-            self._least_violated = violation, point
+        measures = self._model.residuals(point, y)
         fell = merit - next_merit > 1e-11 * abs(merit) or measures.error < 0.9 * self._least_error
         self._idle = 0 if fell else self._idle + 1
         self._least_error = min(self._least_error, measures.error)
