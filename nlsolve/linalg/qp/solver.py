@@ -80,7 +80,7 @@ class _Run:
         self._soften(STIFF)
 
     def solve(self, most_factorizations: int) -> Solution:
-        self.budget, last_miss = most_factorizations, inf
+        self.budget, last_miss, repairs = most_factorizations, inf, 2
         for number in range(MOST_ROUNDS):
             if self.budget <= 0:
                 break
@@ -90,12 +90,21 @@ class _Run:
                 self._soften(self.least_softness)
                 continue
             miss, self.center = (self.softness * np.abs(y - self.center) / self.norms).max(), y
-            if miss <= ACCURACY * np.abs(self.d / self.qp.scale).max() + ROUNDING:
-                return self._solution(converged=self.budget > 0)
-            if miss > 1e-3 * last_miss or self.level > STIFF:
+            tolerance = ACCURACY * np.abs(self.d / self.qp.scale).max() + ROUNDING
+            if miss <= tolerance:
+                if not repairs or self._drift() <= 10 * tolerance:
+                    return self._solution(converged=self.budget > 0)
+                repairs -= 1
+            elif miss > 1e-3 * last_miss or self.level > STIFF:
                 self._soften(hardening * self.level)
             last_miss = miss
         return self._solution(converged=False)
+
+    def _drift(self) -> float:
+        """How far d is off its active constraints: a solve that changes y by much leaves errors."""
+        qp, y = self.qp, self.center
+        gaps = np.abs(qp.constraints(self.d) - np.where(y > 0, qp.upper, qp.lower)) / self.norms
+        return float(gaps[(y != 0) & (np.abs(y) < self.weights)].max(initial=0.0))
 
     def _minimise(self, first: bool) -> tuple[Reals | None, float]:
         """One round: the next multipliers, unless too stiff to factor, and a cut in softness."""
