@@ -49,7 +49,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         estimate = watch.best_multipliers(linear, y[: model.m], step.y[: model.m])
         yield Iterate(point, estimate, details)
 
-        alpha = _next_penalty(alpha, float(point.gradient @ step.d), step, residual)
+        alpha = _next_penalty(alpha, float(point.gradient @ step.d), step, residual)  # step 3
         move = _search(programs, corrector, linear, residual, step, alpha)  # step 4
         new, length, _ = move or Move(point, 0.0)
         before, after = (at.f + alpha * programs.phi(at) for at in (point, new))

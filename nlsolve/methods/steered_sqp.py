@@ -173,7 +173,7 @@ def _next_state(state: _State, subproblem: _Subproblem, step: _Step, move: Move)
     if strayed == PATIENCE or (step.violation and length < 1e-10):
         # The penalty function is falling without bound, or is at a minimum, while v stays up.
         rho, strayed = max(RHO_CUT * rho, LEAST_RHO), 0
-    elif move.alpha < 1 and largest < 0.01 and rho < LARGEST_RHO and raises < MOST_RAISES:
+    elif move.alpha < 1 and 0 < largest < 0.01 and rho < LARGEST_RHO and raises < MOST_RAISES:
         # With rho far below what the multipliers ask, only short steps follow a curved row.
         factor = min(0.1 / max(largest, 1e-4), LARGEST_RHO / rho)
         rho, lam, raises = factor * rho, factor * lam, raises + 1

@@ -59,8 +59,10 @@ class Watch:
         violation = self._violation(point)
         if self._least_violated is None or violation <= self._least_violated[0]:
             self._least_violated = violation, point
+        # Before a stall, settle for what the driver accepts from a method that can do no more.
+        enough = 10 * LEAST_VIOLATION if 2 * self._idle >= PATIENCE else LEAST_VIOLATION
         return (
-            self._model.removable_violation(point, weights) <= LEAST_VIOLATION
+            self._model.removable_violation(point, weights) <= enough
             and self._model.residuals(point, weights).violation > self._tolerance
         )
 
@@ -70,7 +72,7 @@ class Watch:
         The point need not be a minimiser: x'x = 1 has a zero gradient at the usual start, x = 0.
         From a suspected `saddle`, the first way out may be a neighbour that is no better.
         """
-        self.escapes += 1
+        self.escapes, self._idle = self.escapes + 1, 0
         if self.escapes > MOST_ESCAPES:
             return None
         if self._least_violated and self._least_violated[0] < 0.9 * self._violation(point):
@@ -88,7 +90,9 @@ class Watch:
     def stall(self, point: ModelPoint, y: Reals, merit: float, next_merit: float) -> Ending | None:
         """Record an iteration; return an ending if too many in a row have achieved nothing."""
         measures = self._model.residuals(point, y)
-        fell = merit - next_merit > 1e-11 * abs(merit) or measures.error < 0.9 * self._least_error
+        # Near a least violation the merit function is flat, and small gains are all there are.
+        gain = (1e-11 if measures.violation <= self._tolerance else 1e-13) * abs(merit)
+        fell = merit - next_merit > gain or measures.error < 0.9 * self._least_error
         self._idle = 0 if fell else self._idle + 1
         self._least_error = min(self._least_error, measures.error)
         if self._idle < PATIENCE:
