@@ -9,10 +9,10 @@ from nlsolve.model.point import Point
 from nlsolve.model.problem import Problem
 from nlsolve.model.residuals import (
     LEAST_VIOLATION,
-    UNBOUNDED_OBJECTIVE,
     Residuals,
     removable_violation,
     residuals,
+    unbounded_objective,
 )
 from nlsolve.options import Options
 from nlsolve.result import Status
@@ -43,6 +43,7 @@ class Judge:
         self._problem, self._options = problem, options
         self._acceptable_tol = max(options.acceptable_tol, options.tol)
         self._acceptable_run = 0
+        self._unbounded = unbounded_objective(first.point)
         self.best = self.last = first
 
     def watch(self, candidate: Candidate) -> Status | None:
@@ -114,7 +115,7 @@ class Judge:
 
     def _is_unbounded(self, candidate: Candidate) -> bool:
         objective = self._problem.sense * candidate.point.f
-        return objective <= -UNBOUNDED_OBJECTIVE and self.is_feasible(candidate)
+        return objective <= self._unbounded and self.is_feasible(candidate)
 
     def _is_least_violation(self, candidate: Candidate) -> bool:
         if candidate.residuals.violation <= self._acceptable_tol:

@@ -206,3 +206,8 @@ def test_huge_multipliers_prove_nothing(tmp_path):
     problem = read_nl(path)[0]
     point = Point(problem.functions, problem.x_start)
     assert residuals(problem, point, np.array([-1e15, 1e15])).stationarity >= 1e-3
+
+
+def test_a_bounded_objective_in_huge_units_is_not_called_unbounded(tmp_path):
+    result = solve(tmp_path, objective=lambda x: -1e25 * x[0], bounds=[(0, 3)], start=[1])
+    assert (result.solved, result.x) == (True, pytest.approx([3]))

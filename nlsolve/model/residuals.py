@@ -12,9 +12,6 @@ from nlsolve.model.problem import Problem
 LEAST_VIOLATION = 1e-6
 """The `removable_violation` at which a method may stop and call the problem infeasible."""
 
-UNBOUNDED_OBJECTIVE = 1e20
-"""A feasible point this good shows that the problem is unbounded."""
-
 
 class Residuals(NamedTuple):
     violation: float
@@ -58,6 +55,11 @@ def removable_violation(problem: Problem, point: Point, weights: Reals) -> float
         point.x, problem.x_lower, problem.x_upper, slope,
         point.c, problem.c_lower, problem.c_upper, weights,
     )  # fmt: skip
+
+
+def unbounded_objective(start: Point) -> float:
+    """The value of sense * f past which a feasible point shows the problem unbounded."""
+    return -1e20 * min(max(1.0, abs(start.f)), 1e80)
 
 
 def admissible(problem: Problem, y: Reals) -> Reals:

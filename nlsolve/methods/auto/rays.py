@@ -5,7 +5,7 @@ import numpy as np
 from nlsolve.kernels.arrays import Reals
 from nlsolve.methods import Iterate
 from nlsolve.model.prepared import Model, ModelPoint
-from nlsolve.model.residuals import UNBOUNDED_OBJECTIVE
+from nlsolve.model.residuals import unbounded_objective
 
 FAR = 1e4
 """The search starts when x is this many times its first size, and is repeated at each doubling."""
@@ -41,6 +41,6 @@ class RaySearch:
             if measures.violation > 1e-8 or measures.absolute_violation > 1e-6:
                 return None
             point = further
-            if model.problem.sense * point.source.f <= -UNBOUNDED_OBJECTIVE:
+            if model.problem.sense * point.source.f <= unbounded_objective(model.start.source):
                 return point
         return None
