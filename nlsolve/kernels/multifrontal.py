@@ -17,8 +17,9 @@ DONE, GAVE_UP, FRONT_FULL, STACK_FULL, FACTORS_FULL = range(5)
 SMALL = 24
 """Up to this size, treating all columns as equally long is faster: the branches are predicted."""
 
-CROWD = 1600.0
-"""Times the fourth root of the threshold: how many more delayed nodes than rows a front takes."""
+CROWD, LARGEST_CROWD = 1600.0, 128.0
+"""Times the fourth root of the threshold, and at most: how many more delayed nodes than rows a
+front takes. Along a chain, every front pays for the whole crowd."""
 
 
 class Workspace(NamedTuple):
@@ -126,7 +127,7 @@ def factorize(
         terms[i] = abs(diagonal[i])
     for s in range(count + 1):
         waiting[s] = 0
-    crowd = int(CROWD * threshold**0.25)
+    crowd = int(min(CROWD * threshold**0.25, LARGEST_CROWD))
     listed = stored = top = depth = negative = zero = 0
     for s in range(count):
         first, own = node_starts[s], node_starts[s + 1] - node_starts[s]
