@@ -61,6 +61,8 @@ def main(arguments: list[str]) -> int:
         complain(error.strerror or str(error))
     except MemoryError:
         complain("out of memory")
+    except KeyboardInterrupt:  # outside a solve, which catches the signal itself
+        complain("interrupted")
     return 2
 
 

@@ -47,8 +47,7 @@ def execute(command: "Command") -> None:
 
 def _options(command: "Command") -> Options:
     """The checked options. Whatever goes wrong from here on, no older answer is left behind."""
-    if os.path.realpath(command.answer) == os.path.realpath(command.model):
-        raise InputError(f"the answer would overwrite the model, {command.model}")
+    _protect(command.model, command.answer)
     try:
         options = executable_options(command.settings, command.echo)
     except InputError:
@@ -56,7 +55,13 @@ def _options(command: "Command") -> Options:
         raise
     if _wants_file(command, options):
         discard(command.answer)
+    _protect(command.model, options.output_file, options.report_file, options.plot_file)
     return options
+
+
+def _protect(model: str, *outputs: str) -> None:
+    if os.path.realpath(model) in map(os.path.realpath, filter(None, outputs)):
+        raise InputError(f"an output file would overwrite the model, {model}")
 
 
 def _wants_file(command: "Command", options: Options) -> bool:

@@ -17,7 +17,7 @@ from nlsolve.options import Options
 from nlsolve.report.log import Log
 from nlsolve.result import Result
 from nlsolve.runner import Callback
-from nlsolve.timing import Stopwatch
+from nlsolve.timing import Stopwatch, watch_functions
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -54,6 +54,8 @@ class Session:
         self, problem: Problem, callback: Callback | None = None, executor: "Executor | None" = None
     ) -> Result:
         problem = _restated(problem, self.options)
+        if self._is_timed:
+            watch_functions(type(problem.functions))
         if self.options.multistart == 1:
             return driver.run(problem, self.options, self.limits, self.log, callback)
         from nlsolve.many.multistart import multistart

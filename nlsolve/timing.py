@@ -1,7 +1,7 @@
 """Where a solve's time goes. The solver's parts are timed from outside, and only on request."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
@@ -36,7 +36,7 @@ class Stopwatch:
 
     @contextmanager
     def watching_parts(self) -> Iterator[None]:
-        """Also time the evaluator and the linear algebra, as far as this thread calls them."""
+        """Also time the parts of the solver, as far as this thread calls them."""
         _wrap_parts()
         token = _running.set(self)
         try:
@@ -51,7 +51,6 @@ class Stopwatch:
         return previous
 
 
-@cache
 def _wrap_parts() -> None:
     from nlsolve.linalg.kkt import KktSystem
     from nlsolve.model.evaluator import Evaluator
@@ -62,18 +61,25 @@ def _wrap_parts() -> None:
         (Evaluator, "__init__", "set-up"),
         (HessianAssembly, "__init__", "set-up"),
         (Runner, "_prepare", "set-up"),
-        (Evaluator, "values", "function values"),
-        (Evaluator, "derivatives", "derivatives"),
-        (Evaluator, "hessian", "Hessian"),
         (KktSystem, "_analyse", "analysis"),
         (KktSystem, "factor", "factorisations"),
         (KktSystem, "_factor", "factorisations"),  # which a solve may call
         (KktSystem, "solve", "solves"),
     ):
-        setattr(owner, method, _timed(getattr(owner, method), section))
+        _wrap(owner, method, section)
 
 
-def _timed(function: Callable[..., Any], section: str) -> Callable[..., Any]:
+def watch_functions(kind: type) -> None:
+    """Time this implementation of `Functions` too, whenever the parts are watched."""
+    _wrap(kind, "values", "function values")
+    _wrap(kind, "derivatives", "derivatives")
+    _wrap(kind, "hessian", "Hessian")
+
+
+@cache
+def _wrap(owner: type, method: str, section: str) -> None:
+    function = getattr(owner, method)
+
     @wraps(function)
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
         if (stopwatch := _running.get()) is None:
@@ -84,4 +90,4 @@ def _timed(function: Callable[..., Any], section: str) -> Callable[..., Any]:
         finally:
             stopwatch._switch(outer)
 
-    return wrapper
+    setattr(owner, method, wrapper)

@@ -125,6 +125,7 @@ def test_an_earlier_answer_does_not_outlive_bad_input(tmp_path, damage):
 def test_the_answer_replaces_neither_the_model_nor_a_pipe(tmp_path):
     model, pipe = example("can", tmp_path), tmp_path / "pipe"
     assert "would overwrite the model" in run("-o", model, model).stderr
+    assert "would overwrite the model" in run(model, f"report_file={model}").stderr
     os.mkfifo(pipe)
     process = start("-o", pipe, model)
     assert "objno 0 0" in pipe.read_text()

@@ -72,7 +72,9 @@ def test_a_failed_call_spoils_only_what_uses_it(tmp_path):
 
 def test_a_step_into_an_error_is_shortened(tmp_path):
     model = write_model(tmp_path / "m.nl", lambda x: x[0] - 2 * root(x[0]), start=[30])
-    assert nlsolve.solve(model).x == pytest.approx([1])
+    result = nlsolve.solve(model, timing=1)
+    assert result.x == pytest.approx([1])
+    assert result.timings["Hessian"] > 0
 
 
 @pytest.mark.parametrize(

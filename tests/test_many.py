@@ -1,5 +1,6 @@
 """Many solves: multistart and solve_many, here, on processes and on a Dask cluster."""
 
+import copy
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -64,7 +65,7 @@ def batch(tmp_path, amplfunc):
     calls = write_model(
         tmp_path / "calls.nl", lambda x: x[0] - 2 * imported("root")(x[0]), start=[3]
     )
-    changed = nlsolve.read(MODELS / "can.nl")
+    changed = copy.deepcopy(nlsolve.read(MODELS / "can.nl"))
     changed.x_upper[1] = 5
     bad = [tmp_path / "absent.nl", tmp_path / "cut.nl", fatal]
     return [MODELS / "crate.nl", *bad, changed, nlsolve.read(calls), *[MODELS / "hs071.nl"] * 4]
