@@ -6,9 +6,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
+from nlsolve.errors import InputError
 from nlsolve.values import bad_value, parse_choice, parse_number
 
 METHODS = ("auto", "ipm", "penalty_ipm", "steered_sqp", "robust_sqp", "linf_sqp", "exact_penalty")
+FIRST_ORDER_METHODS = ("auto", "ipm", "linf_sqp")
+"""Those that can do without second derivatives."""
 
 
 def _option(default: Any, text: str, *, low: float = 0, high: float = math.inf, **more: Any) -> Any:
@@ -64,7 +67,8 @@ class Options:
         0, "multistart, solve_many: how many processes; 0: one per processor, where that pays."
     )
     hessian_approximation: str = _choice(
-        ("exact", "limited-memory"), "limited-memory: run without second derivatives."
+        ("exact", "limited-memory"),
+        f"limited-memory: run without second derivatives ({', '.join(FIRST_ORDER_METHODS)}).",
     )
     mu_strategy: str = _choice(("adaptive", "monotone"), "ipm: how the barrier parameter is set.")
     mu_init: float = _tolerance(0.1, "ipm: the first barrier parameter of a cold start.")
@@ -131,7 +135,13 @@ def make_options(settings: Mapping[str, object] | Iterable[tuple[str, object]]) 
             raise aliases.unknown(name, TABLE)
     for name, ceiling in ceilings.values():
         chosen[name] = min(ceiling, chosen.get(name, TABLE[name].default))
-    return Options(**chosen, notes=tuple(notes))
+    options = Options(**chosen, notes=tuple(notes))
+    if options.hessian_approximation != "exact" and options.method not in FIRST_ORDER_METHODS:
+        raise InputError(
+            f"method={options.method} needs second derivatives; "
+            f"with hessian_approximation=limited-memory use one of {', '.join(FIRST_ORDER_METHODS)}"
+        )
+    return options
 
 
 def describe(option: Field[Any]) -> str:

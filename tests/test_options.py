@@ -12,6 +12,7 @@ from nl_writer import exp, write_model
 import nlsolve
 from nlsolve import aliases, methods
 from nlsolve.errors import InputError
+from nlsolve.model import evaluator
 from nlsolve.options import TABLE
 from nlsolve.settings import executable_options
 
@@ -102,6 +103,7 @@ def test_an_option_file_overrides_the_arguments(tmp_path, encoding):
         ("option_file_name=absent.opt", "cannot read the option file absent.opt"),
         ("print_level=13", "print_level must be at least 0 and at most 12"),
         ("iterlim=-1", "iterlim must be at least 0"),
+        ("method=robust_sqp hessian_approximation=limited-memory", "needs second derivatives"),
         ("tol=nan", "tol must be a number"),
         ("obj_scaling_factor=0", "obj_scaling_factor must be between"),
         ("output_file='a", "unclosed quote"),
@@ -245,3 +247,10 @@ def test_a_warm_start_hands_over_multipliers_that_balance(tmp_path, handed_over,
         assert (point.source.x == cold.x).all()
         assert y[0] < 0 and z[1] < 0 < z[2]
         assert model.lagrangian_gradient(point, y) == pytest.approx(z, abs=1e-6)
+
+
+@pytest.mark.parametrize(("name", "code"), [("hs071", 0), ("portfolio", 0), ("crate", 200)])
+def test_limited_memory_needs_not_even_the_hessians_pattern(monkeypatch, name, code):
+    monkeypatch.setattr(evaluator, "HessianAssembly", lambda plan: pytest.fail("asked for"))
+    options = {"hessian_approximation": "limited-memory", "report_file": "report.json"}
+    assert nlsolve.solve(MODELS / f"{name}.nl", **options).status == code
