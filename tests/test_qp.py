@@ -88,6 +88,13 @@ def test_a_hessian_that_is_convex_on_the_active_set_is_not_shifted():
     assert solution.y == pytest.approx([0.5, 0, 0], abs=1e-9)
 
 
+def test_a_solver_that_is_out_of_time_stops_within_the_bounds():
+    qp, checks = random_program(seed=3, rank=0), iter([False, False])
+    solution = QpSolver(expired=lambda: next(checks, True)).solve(qp)
+    assert not solution.converged
+    assert np.abs(solution.d).max() <= 10
+
+
 def test_negative_curvature_is_followed_to_a_bound():
     qp = program([[1, 0], [0, -1]], [-1, -0.01], np.zeros((0, 2)), [], [])
     solver = QpSolver()

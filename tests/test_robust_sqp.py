@@ -11,6 +11,7 @@ import nlsolve
 from nlsolve import Status
 from nlsolve.methods.robust_sqp import Subproblems
 from nlsolve.methods.sqp.linearization import Linearization
+from nlsolve.options import Options
 
 in_every_norm = pytest.mark.parametrize("norms", ["l1", "l2", "linf"])
 
@@ -37,7 +38,9 @@ def solve(folder, norms, **statement):
 
 def residual(folder, norms, sigma, **statement):
     model = unscaled_model(folder, **statement)
-    return Subproblems(model, norms).residual(Linearization(model, model.start), sigma)
+    return Subproblems(model, Options(norms=norms)).residual(
+        Linearization(model, model.start), sigma
+    )
 
 
 @pytest.mark.parametrize("x", [-0.9, -0.5, -0.1])

@@ -16,7 +16,7 @@ from nlsolve.methods import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import bfgs
 from nlsolve.methods.sqp.linearization import Linearization
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise
-from nlsolve.methods.sqp.watch import Watch, usable_multipliers
+from nlsolve.methods.sqp.watch import Watch, timed_solver, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -62,7 +62,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """Algorithm A."""
     point, penalties, matrix, alpha = start.point, Penalties(), bfgs(model.n), 0.0  # step 1
     penalties = penalties.updated(0.0, float(np.abs(usable_multipliers(model, start)).sum()))
-    subproblem, corrector = _Subproblem(), QpSolver()
+    subproblem, corrector = _Subproblem(timed_solver(options)), timed_solver(options)
     watch = Watch(model, options, lambda at: _theta(model, at))
     while True:
         linear, theta = Linearization(model, point), _theta(model, point)
@@ -108,8 +108,8 @@ class _Step(NamedTuple):
 class _Subproblem:
     """The l-infinity QP (8, 9), each time from the last one's active set."""
 
-    def __init__(self) -> None:
-        self._solver = QpSolver()
+    def __init__(self, solver: QpSolver) -> None:
+        self._solver = solver
         self._guess: Reals | None = None
 
     def solve(self, linear: Linearization, hessian: Hessian, penalties: Penalties) -> _Step:

@@ -15,7 +15,7 @@ from nlsolve.methods import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
 from nlsolve.methods.sqp.linearization import Linearization, relaxed
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise, next_radius
-from nlsolve.methods.sqp.watch import Watch, usable_multipliers
+from nlsolve.methods.sqp.watch import Watch, timed_solver, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -29,8 +29,8 @@ SMALL_RELAXATION = 0.1
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """The model algorithm of Section 4."""
-    programs = Subproblems(model, options.norms)
-    watch, corrector = Watch(model, options, programs.phi), QpSolver()
+    programs = Subproblems(model, options)
+    watch, corrector = Watch(model, options, programs.phi), timed_solver(options)
     point, alpha, length = start.point, 1.0, 0.0
     beta = FIRST_BETA * programs.step_norm(np.ones(model.n))
     y = np.append(usable_multipliers(model, start), np.zeros(model.n))
@@ -75,10 +75,12 @@ class Residual(NamedTuple):
 class Subproblems:
     """The two programs of an iteration, in one pair of norms."""
 
-    def __init__(self, model: Model, pair: str) -> None:
+    def __init__(self, model: Model, options: Options) -> None:
         self._model = model
-        self._order, self._step_order = NORMS[pair]
-        self._solvers = {(job, ball): QpSolver() for job in ("r", "d") for ball in (False, True)}
+        self._order, self._step_order = NORMS[options.norms]
+        self._solvers = {
+            (job, ball): timed_solver(options) for job in ("r", "d") for ball in (False, True)
+        }
         self._guess: Reals | None = None
 
     def violation_norm(self, excess: Reals) -> float:

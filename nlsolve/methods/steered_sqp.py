@@ -14,7 +14,7 @@ from nlsolve.methods import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
 from nlsolve.methods.sqp.linearization import Linearization
 from nlsolve.methods.sqp.search import Move, arc_search, merit_noise, next_radius
-from nlsolve.methods.sqp.watch import Watch, usable_multipliers
+from nlsolve.methods.sqp.watch import Watch, timed_solver, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -30,7 +30,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     point, y, alpha = start.point, usable_multipliers(model, start), 0.0
     rho = 1 / max(1.0, 2 * np.abs(y).max(initial=0.0))
     state = _State(rho, np.append(rho * y, np.zeros(model.n)), FIRST_RADIUS)
-    solver, watch = QpSolver(), Watch(model, options, lambda at: _violation(model, at))
+    solver, watch = timed_solver(options), Watch(model, options, lambda at: _violation(model, at))
     while True:
         linear = Linearization(model, point)
         subproblem = _Subproblem(linear, state, solver)

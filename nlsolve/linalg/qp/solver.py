@@ -5,6 +5,7 @@ and the answer's active set is exact. Dependent and inconsistent rows need no sp
 the constraints are soft. H is shifted only if it is not convex on an active set that is visited.
 """
 
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
@@ -28,21 +29,22 @@ MOST_ROUNDS, MOST_FACTORIZATIONS, MOST_UNSHIFTED = 30, 1000, 30
 
 
 class QpSolver:
-    """Solves programs that share their patterns."""
+    """Solves programs that share their patterns. Once `expired`, it returns what it has."""
 
-    def __init__(self) -> None:
+    def __init__(self, expired: Callable[[], bool] = lambda: False) -> None:
+        self._expired = expired
         self._system: ActiveSetSystem | None = None
 
     def solve(self, qp: Qp, guess: Reals | None = None, shift: float = 0.0) -> Solution:
         """Solve with a shift of at least `shift`, from the active set of multipliers `guess`."""
         guess = np.zeros(len(qp.lower)) if guess is None else guess
         run = _Run(self._system_for(qp), qp, guess, np.zeros(len(qp.gradient)), shift, True)
-        return run.solve(MOST_FACTORIZATIONS)
+        return run.solve(MOST_FACTORIZATIONS, self._expired)
 
     def unshifted(self, qp: Qp, shifted: Solution) -> Solution:
         """A short search, from a shifted solution, for a local minimiser with H as it is."""
         run = _Run(self._system_for(qp), qp, shifted.y, shifted.d, shifted.shift, False)
-        return run.solve(MOST_UNSHIFTED)
+        return run.solve(MOST_UNSHIFTED, self._expired)
 
     def _system_for(self, qp: Qp) -> ActiveSetSystem:
         self._system = self._system or ActiveSetSystem(qp)
@@ -79,10 +81,11 @@ class _Run:
         self.budget, self.least_softness = 0, 0.0
         self._soften(STIFF)
 
-    def solve(self, most_factorizations: int) -> Solution:
+    def solve(self, most_factorizations: int, expired: Callable[[], bool]) -> Solution:
+        self.expired = expired
         self.budget, last_miss, repairs = most_factorizations, inf, 2
         for number in range(MOST_ROUNDS):
-            if self.budget <= 0:
+            if self._is_spent():
                 break
             y, hardening = self._minimise(first=number == 0)
             if y is None:
@@ -93,12 +96,15 @@ class _Run:
             tolerance = ACCURACY * np.abs(self.d / self.qp.scale).max() + ROUNDING
             if miss <= tolerance:
                 if not repairs or self._drift() <= 10 * tolerance:
-                    return self._solution(converged=self.budget > 0)
+                    return self._solution(converged=not self._is_spent())
                 repairs -= 1
             elif miss > 1e-3 * last_miss or self.level > STIFF:
                 self._soften(hardening * self.level)
             last_miss = miss
         return self._solution(converged=False)
+
+    def _is_spent(self) -> bool:
+        return self.budget <= 0 or self.expired()
 
     def _drift(self) -> float:
         """How far d is off its active constraints: a solve that changes y by much leaves errors."""
@@ -149,7 +155,7 @@ class _Run:
                 self.d, penalty = self.d + step, whole
                 break
             slope, curvature = float(gradient @ step), float(step @ self._times(step))
-            if not slope < 0 or self.budget <= 0:
+            if not slope < 0 or self._is_spent():
                 break
             longest = 1.0 if self.is_newton else 1e20
             length = soft_rows.step_length(penalty, change, slope, curvature, longest)
