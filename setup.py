@@ -1,5 +1,6 @@
 """Compiles the kernels while the package is built; everything else is in pyproject.toml."""
 
+import compileall
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,8 @@ class BuildKernels(build_ext):
         command = [sys.executable, "-m", "nlsolve.kernels.build", str(target)]
         if subprocess.run(command, cwd=source, check=False).returncode:
             self.warn("kernels were not compiled ahead of time; the first solve will compile them")
+        if root == source:  # pip writes bytecode only for files that it copies
+            compileall.compile_dir(source / "nlsolve", quiet=1)
 
 
 class BinaryDistribution(Distribution):

@@ -12,11 +12,9 @@ from nlsolve.methods import Ending, Iterate, Iterates, Start, ipm, load
 from nlsolve.methods.auto import elsewhere
 from nlsolve.methods.auto.progress import Records, Trouble, Watch
 from nlsolve.methods.auto.rays import RaySearch
-from nlsolve.methods.auto.rules import Rescue, rescues
+from nlsolve.methods.auto.rules import Rescue, patience_by_round, rescues
 from nlsolve.model.prepared import Model
 from nlsolve.options import Options
-
-PATIENCE_BY_ROUND = (1, 4, 16)
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
@@ -35,11 +33,12 @@ class _Hybrid:
         self.note = ""  # for the next line of the log
 
     def iterates(self) -> Iterates:
+        rounds = patience_by_round(self.model)
         first = _Stage("ipm", ipm.iterates(self.model, self.start, self.options))
-        outcome = yield from self._run(first, PATIENCE_BY_ROUND[0])
+        outcome = yield from self._run(first, rounds[0])
         queue: list[_Stage | Rescue] = [*rescues(self.model, self.options, outcome)]
         set_aside: list[_Stage | Rescue] = [first] if isinstance(outcome, Trouble) else []
-        for patience in PATIENCE_BY_ROUND:
+        for patience in rounds:
             while True:
                 if (dead_end := self.records.least_violation) and not self.records.feasible:
                     if not (yield from self._escape(dead_end)):

@@ -28,10 +28,9 @@ class Trouble(Enum):
 class Watch:
     """Progress is a new record, by a fair margin, in the error, the violation or the objective."""
 
-    def __init__(self, model: Model, patience: int = 1) -> None:
-        self._model = model
+    def __init__(self, model: Model, patience: int) -> None:
+        self._model, self._patience = model, patience
         # Without rows there is little that another method could mend, so a crawl is let be.
-        self._patience = patience if model.m else 4 * patience
         self._margin = OBJECTIVE_MARGIN if model.m else OBJECTIVE_MARGIN**2
         self._error = self._violation = self._objective = np.inf
         self._idle = self._tiny = 0

@@ -28,6 +28,15 @@ CAUTIOUS = Rescue("ipm", warm=False, mu_strategy="monotone")
 AFRESH = Rescue("penalty_ipm", warm=False)
 
 
+def patience_by_round(model: Model) -> list[int]:
+    """How much longer than `progress.py` says a stage may be in trouble, at each of its turns.
+
+    Large models and those without rows are mostly slow rather than stuck, and gain by waiting.
+    """
+    first = 1 if model.m and model.n + model.m <= SMALL else 4
+    return [first, 4 * first, 16 * first]
+
+
 def rescues(model: Model, options: Options, trouble: Trouble | Ending) -> list[Rescue]:
     if options.hessian_approximation != "exact":
         return [Rescue("linf_sqp", warm=True), CAUTIOUS]
