@@ -6,6 +6,7 @@ are skipped. NLSOLVE_CPU=generic builds for any CPU of this architecture.
 
 import importlib
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -34,6 +35,9 @@ def build_all(target: Path) -> bool:
     }
 
     def build(module: str) -> bool:
+        if (ready := Path(BUILT, _file_name(module, level))).exists():
+            shutil.copy(ready, target)  # built in place earlier, from the same sources
+            return True
         print(f"compiling {module}", flush=True)
         command = [sys.executable, "-m", __spec__.name, str(target), module, level]
         return subprocess.run(command, env=environment, check=False).returncode == 0
