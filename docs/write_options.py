@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from nlsolve.aliases import ALIASES, IGNORED, LINEAR_SOLVERS
 from nlsolve.options import TABLE, describe
+from nlsolve.options.aliases import ALIASES, IGNORED, LINEAR_SOLVERS
 
 OPENING = """\
 # Options
 
-<!-- Written by docs/write_options.py; edit that, nlsolve/options.py or nlsolve/aliases.py. -->
+<!-- Written by docs/write_options.py; edit that, or the tables in nlsolve/options. -->
 
 ```sh
 nlsolve models/can.nl tol=1e-10 max_iter=50

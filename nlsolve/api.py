@@ -13,9 +13,9 @@ from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.sparse import Pattern
 from nlsolve.model import problem as stated
 from nlsolve.options import Options, make_options
+from nlsolve.options.settings import python_options
 from nlsolve.result import Iteration, Result, Status
 from nlsolve.session import Session
-from nlsolve.settings import python_options
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -8,15 +8,16 @@ import numpy as np
 
 from nlsolve.ampl.answer import Answer, read_sol
 from nlsolve.ampl.nl import read_nl
-from nlsolve.errors import InputError, harmless
+from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.point import Point
 from nlsolve.model.problem import NO_PAIRS, Problem
 from nlsolve.options import Options, make_options
+from nlsolve.options.settings import split_settings
 from nlsolve.report.explanation import explain_fault
 from nlsolve.report.log import Log
 from nlsolve.result import Status
-from nlsolve.settings import split_settings
+from nlsolve.text import harmless
 from nlsolve.verdict import Candidate, Judge
 
 NOT_CONFIRMED = 3

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from nlsolve.errors import InputError
 from nlsolve.files import discard, require_writable
 from nlsolve.options import Options
-from nlsolve.settings import executable_options
+from nlsolve.options.settings import executable_options
 
 if TYPE_CHECKING:
     from nlsolve.cli import Command

@@ -16,15 +16,12 @@ GROWTH, ROUNDS = 10.0, 12
 
 
 def solve_with_pairs(problem: Problem, runner: Runner) -> Outcome:
-    best = None
+    outcomes = []
     for weight in FIRST_WEIGHTS:
-        outcome = _follow_path(problem, runner, weight)
-        if best is None or _rank(problem, outcome) < _rank(problem, best):
-            best = outcome
-        if outcome.status not in _WORTH_ANOTHER_ROUND:
+        outcomes.append(_follow_path(problem, runner, weight))
+        if _is_final(outcomes[-1].status):
             break
-    assert best is not None
-    return best
+    return min(outcomes, key=lambda outcome: _rank(problem, outcome))
 
 
 def _follow_path(problem: Problem, runner: Runner, weight: float) -> Outcome:
@@ -38,7 +35,7 @@ def _follow_path(problem: Problem, runner: Runner, weight: float) -> Outcome:
         products = penalised.violation(point)
         measures = smooth.residuals._replace(violation=max(smooth.residuals.violation, products))
         answer = Candidate(point, smooth.y, measures)
-        if status not in _WORTH_ANOTHER_ROUND:
+        if _is_final(status):
             return Outcome(status, answer)
         if products <= options.acceptable_tol and status is not Status.STALLED:
             loose = status is Status.OPTIMAL and products > options.tol
@@ -56,10 +53,6 @@ def _rank(problem: Problem, outcome: Outcome) -> tuple[bool, float]:
     )
 
 
-_WORTH_ANOTHER_ROUND = (
-    Status.OPTIMAL,
-    Status.ACCEPTABLE,
-    Status.FRITZ_JOHN,
-    Status.UNBOUNDED,
-    Status.STALLED,
-)
+def _is_final(status: Status) -> bool:
+    """Whether no other penalty could help: a limit is reached, or the rows are at fault."""
+    return status >= 100 and status not in (Status.UNBOUNDED, Status.STALLED)

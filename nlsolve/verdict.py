@@ -84,11 +84,7 @@ class Judge:
         return Status.STALLED
 
     def is_feasible(self, candidate: Candidate) -> bool:
-        measures = candidate.residuals
-        return (
-            measures.violation <= self._acceptable_tol
-            and measures.absolute_violation <= self._options.constr_viol_tol
-        )
+        return candidate.residuals.is_feasible(self._acceptable_tol, self._options.constr_viol_tol)
 
     def _is_optimal(self, candidate: Candidate, tolerance: float) -> bool:
         return (

@@ -10,11 +10,11 @@ from executable import MODELS, ROOT, example, read_sol, run
 from nl_writer import exp, write_model
 
 import nlsolve
-from nlsolve import aliases, methods
+from nlsolve import methods
 from nlsolve.errors import InputError
 from nlsolve.model import evaluator
-from nlsolve.options import TABLE
-from nlsolve.settings import executable_options
+from nlsolve.options import TABLE, aliases
+from nlsolve.options.settings import executable_options
 
 
 @pytest.fixture(autouse=True)

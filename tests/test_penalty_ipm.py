@@ -9,8 +9,9 @@ from nl_writer import log, write_model
 import nlsolve
 from nlsolve import Status
 from nlsolve.ampl.nl import read_nl
+from nlsolve.linalg.kkt import KktSystem
 from nlsolve.methods import Ending, Start, penalty_ipm
-from nlsolve.methods.penalty_ipm.newton import NewtonSystem, WeightedKkt
+from nlsolve.methods.penalty_ipm.newton import NewtonSystem
 from nlsolve.methods.penalty_ipm.path import next_mu
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation
 from nlsolve.model.prepared import Model
@@ -68,7 +69,7 @@ def test_the_reduced_step_solves_the_papers_equations(mixed, seed):
     xi = np.maximum(-r, 0) + random.uniform(0.1, 1, len(r))
     u, psi = random.uniform(0.1, 5, (2, len(r)))
     state = relaxation.state(point, np.concatenate((r + xi, xi)), np.concatenate((u, psi)))
-    newton = NewtonSystem(relaxation, WeightedKkt(mixed))
+    newton = NewtonSystem(relaxation, KktSystem(mixed.hessian_pattern, mixed.jacobian_pattern))
     step = newton.step(state, mu, 0.0)
 
     lower = mixed.hessian_pattern.dense(mixed.hessian(point, state.y))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsolve.ampl.names import decode
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Reals
+from nlsolve.text import decode
 
 _BINARY_MARKS = {struct.pack(f"{order}i6s", 6, b"binary"): order for order in "<>"}
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.ampl.header import Header
-from nlsolve.ampl.names import decode
-from nlsolve.errors import InputError, harmless
+from nlsolve.errors import InputError
 from nlsolve.kernels import nl_tokens as tokens
 from nlsolve.kernels.arrays import Bytes, Ints, Reals
 from nlsolve.kernels.graph import CONSTANT_COUNT, NODE_COUNT
 from nlsolve.kernels.nl_expressions import UNSET
 from nlsolve.kernels.nl_segments import SUFFIX_FIELDS, Body, read_segments, read_suffix_values
+from nlsolve.text import decode, harmless
 
 MAX_SUFFIXES = 256
 _BYTES = {"g": (0, 0), "b": (4, 4), "z": (4, 2), "h": (8, 2)}  # of an integer and an operator

@@ -3,7 +3,6 @@
 import numpy as np
 
 from nlsolve.ampl.libraries import BoundCall
-from nlsolve.ampl.names import decode
 from nlsolve.kernels.arrays import Bytes, Ints, Ints32
 from nlsolve.kernels.graph import Graph
 from nlsolve.kernels.nl_expressions import CALL, TEXT
@@ -11,6 +10,7 @@ from nlsolve.kernels.operations import DIV
 from nlsolve.model.evaluator import Evaluator
 from nlsolve.model.imported import Call, WithCalls
 from nlsolve.model.problem import Functions
+from nlsolve.text import decode
 
 
 def with_calls(graph: Graph, imports: Ints, data: Bytes) -> Functions:

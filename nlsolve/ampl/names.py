@@ -1,31 +1,17 @@
 """Text that comes with a model: the names in stub.row and stub.col."""
 
-import codecs
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from io import BufferedIOBase
 from typing import TypeAlias, overload
 
-from nlsolve.errors import harmless
-
-UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+from nlsolve.text import decode, harmless
 
 Opener: TypeAlias = Callable[[str], BufferedIOBase]
 
 
 def from_disk(path: str) -> BufferedIOBase:
     return open(path, "rb")
-
-
-def decode(raw: bytes) -> str:
-    """Text in UTF-8, in UTF-16 with a byte-order mark, or else in Windows' Western code page."""
-    if raw.startswith(UTF16_MARKS):
-        return raw.decode("utf-16", "replace")
-    raw = raw.removeprefix(codecs.BOM_UTF8)
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
 
 
 class Names(Sequence[str]):

@@ -7,13 +7,14 @@ import numpy as np
 
 from nlsolve.ampl.body import read_body
 from nlsolve.ampl.header import LONGEST_HEADER, Header, parse_header
-from nlsolve.ampl.names import UTF16_MARKS, Opener, decode, from_disk, read_names
+from nlsolve.ampl.names import Opener, from_disk, read_names
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Bytes, Ints
 from nlsolve.kernels.graph import ZERO, Graph
 from nlsolve.kernels.nl_segments import Body
 from nlsolve.model.evaluator import Evaluator
 from nlsolve.model.problem import NO_PAIRS, Complementarity, Functions, Problem
+from nlsolve.text import UTF16_MARKS, decode
 
 MAX_FILE_SIZE = 1 << 30  # keeps every index within 32 bits
 

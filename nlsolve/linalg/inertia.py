@@ -27,8 +27,12 @@ class InertiaCorrector:
         jacobian: Reals,
         dual_diagonal: Reals,
         dual_shift: float = 1e-8,
+        weights: Reals | float = 1.0,
     ) -> bool:
-        """Find the shifts and factor; False if none will do. `dual_shift` is a fallback."""
+        """Find the shifts and factor; False if none will do.
+
+        `dual_shift` is used only if J lacks rank. `weights` replace the I of the other shift.
+        """
         # Unlike Algorithm IC, skip most attempts without a shift while they keep failing.
         expect_shift = self._shifted_run >= HABIT and self._shifted_run % HABIT != 0
         expect_deficiency = self._deficient_run >= HABIT and self._deficient_run % 10 != 0
@@ -38,7 +42,7 @@ class InertiaCorrector:
         while self.shift <= LARGEST_SHIFT:
             inertia = self.system.factor(
                 hessian,
-                primal_diagonal + self.shift if self.shift else primal_diagonal,
+                primal_diagonal + self.shift * weights if self.shift else primal_diagonal,
                 jacobian,
                 dual_diagonal + self.dual_shift if self.dual_shift else dual_diagonal,
                 give_up_early=True,

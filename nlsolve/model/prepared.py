@@ -97,6 +97,10 @@ class Model:
         """How far each row is above (+) or below (-) its bounds."""
         return c - np.minimum(np.maximum(c, self.c_lower), self.c_upper)
 
+    def violation(self, point: Point) -> float:
+        """The l1 norm of the rows' excess."""
+        return float(np.abs(self.excess(point.c)).sum())
+
     def residuals(self, point: ModelPoint, y: Reals) -> Residuals:
         """The residuals of the original problem, which are those that the driver judges."""
         if not (self._measured and self._measured[0] is point and self._measured[1] is y):

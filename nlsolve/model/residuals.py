@@ -25,6 +25,9 @@ class Residuals(NamedTuple):
     """max(1, largest gradient entry, a millionth of the largest term of J'y), but at most a
     thousand times the largest gradient entry that the rows balance."""
 
+    def is_feasible(self, relative: float, absolute: float) -> bool:
+        return self.violation <= relative and self.absolute_violation <= absolute
+
     @property
     def error(self) -> float:
         return max(self.violation, self.stationarity)

@@ -3,12 +3,13 @@
 from contextlib import suppress
 from typing import TextIO
 
-from nlsolve.errors import InputError, complain, harmless
+from nlsolve.errors import InputError, complain
 from nlsolve.model.problem import Problem
 from nlsolve.model.scaling import SUFFIX
 from nlsolve.options import Options
 from nlsolve.report.message import relaxation_notice
 from nlsolve.result import Iteration, Result
+from nlsolve.text import harmless
 from nlsolve.version import VERSION
 
 ROWS_PER_HEADING = 25

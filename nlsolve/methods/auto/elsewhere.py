@@ -43,21 +43,16 @@ def _starts(model: Model, start: ModelPoint, dead_end: Iterate) -> Iterator[Mode
     The dead end's weights y make y'c(x) too large for feasibility. Were the rows convex, no point
     would have less of it, so one that has shows that there is something to gain.
     """
-    for reach in (NEAR, 0.01 * NEAR):
-        violation, point = min(
-            ((np.abs(model.excess(p.c)).sum(), p) for p in _samples(model, start, reach)),
-            key=lambda pair: pair[0],
-            default=(np.inf, start),
-        )
-        if violation < np.inf:
+    for reach in (NEAR, 0.01 * NEAR):  # the model may be defined only close by
+        if point := min(_samples(model, start, reach), key=model.violation, default=None):
             yield point
             break
     y, c = dead_end.y, dead_end.point.c
-    refuting = y @ (c - model.excess(c))
-    yield from islice(
-        (p for p in _samples(model, start, FAR) if y @ p.c + 1e-4 * (abs(y) @ abs(p.c)) < refuting),
-        1,
-    )
+    allowed = y @ (c - model.excess(c))
+    for point in _samples(model, start, FAR):
+        if y @ point.c + 1e-4 * (np.abs(y) @ np.abs(point.c)) < allowed:
+            yield point
+            break
 
 
 def _samples(model: Model, start: ModelPoint, reach: float) -> Iterator[ModelPoint]:

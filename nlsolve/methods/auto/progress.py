@@ -79,7 +79,7 @@ class Records:
 
     def see(self, iterate: Iterate) -> None:
         measures = self._model.residuals(iterate.point, iterate.y)
-        infeasible = measures.violation > FEASIBLE or measures.absolute_violation > 100 * FEASIBLE
+        infeasible = not measures.is_feasible(FEASIBLE, 100 * FEASIBLE)
         rank = infeasible, measures.absolute_violation if infeasible else iterate.point.f
         if rank <= self._rank:
             self.best, self._rank = iterate, rank

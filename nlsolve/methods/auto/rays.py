@@ -37,8 +37,7 @@ class RaySearch:
             further = model.at(origin + length * direction)
             if not (further.differentiable and further.f < point.f):
                 return None
-            measures = model.residuals(further, no_multipliers)
-            if measures.violation > 1e-8 or measures.absolute_violation > 1e-6:
+            if not model.residuals(further, no_multipliers).is_feasible(1e-8, 1e-6):
                 return None
             point = further
             if model.problem.sense * point.source.f <= unbounded_objective(model.start.source):

@@ -10,6 +10,7 @@ import numpy as np
 
 from nlsolve.kernels import barrier
 from nlsolve.kernels.arrays import Reals
+from nlsolve.methods.barriers import final_mu
 from nlsolve.methods.ipm.interior import Interior, State
 from nlsolve.methods.ipm.line_search import Move
 from nlsolve.methods.ipm.newton import NO_CORRECTION, NewtonSystem
@@ -49,7 +50,8 @@ class BarrierUpdate:
         if len(state.z) == 0:
             self.mu, self.at_floor = self._tol, True
             return NO_CORRECTION
-        floor, correction = self._floor(state), NO_CORRECTION
+        floor = final_mu(self._interior.model, state.primal.point, state.y, self._tol)
+        correction = NO_CORRECTION
         error = self._interior.errors(state, 0.0).mean
         progress = not stuck and (
             len(self._errors) < REMEMBERED_ERRORS or error <= PROGRESS * max(self._errors)
@@ -100,9 +102,3 @@ class BarrierUpdate:
             self.mu = min(0.2 * self.mu, self.mu**1.5)
             if self.mu <= floor or not self._is_solved(state):
                 return
-
-    def _floor(self, state: State) -> float:
-        """A mu at which the complementarity of the original problem is well within tol."""
-        model = self._interior.model
-        scale = model.residuals(state.primal.point, state.y).gradient_scale
-        return 0.1 * self._tol * min(scale * abs(model.objective_factor), 10.0)

@@ -10,9 +10,9 @@ import numpy as np
 
 from nlsolve.kernels import barrier
 from nlsolve.kernels.arrays import Reals
+from nlsolve.methods.barriers import finite_bounds
 from nlsolve.model.prepared import Model, ModelPoint
 
-ONE_SIDED_PULL = 1e-5
 RELAXATION = 0.5
 """The part of tol by which a bound may be moved outward, to leave an interior."""
 
@@ -76,12 +76,8 @@ class Interior:
         self.model = model
         self.lower = np.concatenate((model.x_lower, model.c_lower))
         self.upper = np.concatenate((model.x_upper, model.c_upper))
-        sides = np.stack((self.lower, self.upper), axis=1)
-        finite = np.isfinite(sides) & (self.lower < self.upper)[:, None]
-        place, side = np.nonzero(finite)
-        pull = np.where(finite[place, 1 - side], 0.0, ONE_SIDED_PULL)
-        self.bounds = barrier.Bounds(place.copy(), 1.0 - 2.0 * side, sides[finite], pull)
-        unit = np.concatenate((np.ones(model.n), model.row_scale))[place]
+        self.bounds = finite_bounds(self.lower, self.upper, self.lower < self.upper)
+        unit = np.concatenate((np.ones(model.n), model.row_scale))[self.bounds.place]
         size = np.clip(np.abs(self.bounds.value), unit, 1e3 * unit)
         self._leeway = RELAXATION * min(tol, 1e-8) * size
 

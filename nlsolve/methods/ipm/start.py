@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
+from nlsolve.methods.barriers import inside
 from nlsolve.methods.ipm.interior import Interior, Primal, State
 from nlsolve.model.prepared import ModelPoint
 from nlsolve.model.start import pushed_inside
@@ -13,14 +14,7 @@ STILL_ACTIVE = 0.05
 
 
 def cold_primal(interior: Interior, point: ModelPoint, push: float) -> Primal:
-    """A point near `point`, pushed off the bounds by less if the model is undefined there."""
-    model, n = interior.model, interior.model.n
-    for x_push in push * 0.01 ** np.arange(6):
-        x = pushed_inside(point.x, model.x_lower, model.x_upper, x_push)
-        pushed = point if np.array_equal(x, point.x) else model.at(x)
-        if pushed.differentiable:
-            point = pushed
-            break
+    point, n = inside(interior.model, point, push), interior.model.n
     slacks = pushed_inside(point.c, interior.lower[n:], interior.upper[n:], push)
     return _primal(interior, point, slacks)
 

@@ -11,12 +11,12 @@ from math import inf
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
+from nlsolve.linalg.kkt import KktSystem
 from nlsolve.methods import Ending, Iterate, Iterates, Start
-from nlsolve.methods.penalty_ipm.newton import WeightedKkt
-from nlsolve.methods.penalty_ipm.path import Outcome, Path, feasibility_mu, violation
+from nlsolve.methods.barriers import inside
+from nlsolve.methods.penalty_ipm.path import Outcome, Path, feasibility_mu
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
 from nlsolve.model.prepared import Model, ModelPoint
-from nlsolve.model.start import pushed_inside
 from nlsolve.options import Options
 
 FIRST_PENALTY, NU, LARGEST_PENALTY = 100.0, 10.0, 1e20
@@ -58,8 +58,8 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
             return Ending.FRITZ_JOHN if unbounded else Ending.STALLED
         hopeless = outcome is Outcome.STUCK or NU * NU * largest > LARGEST_PENALTY
         if outcome is not Outcome.RUNAWAY:
-            futile = futile + 1 if violation(model, point) > 0.5 * last_violation else 0
-            last_violation = violation(model, point)
+            futile = futile + 1 if model.violation(point) > 0.5 * last_violation else 0
+            last_violation = model.violation(point)
             if not feasible and _collapsed(origin, point, NU * largest * last_violation):
                 point, hopeless = origin, True
         if not feasible and (futile >= FUTILE_RAISES or hopeless):
@@ -75,22 +75,22 @@ class _Paths:
 
     def __init__(self, model: Model, options: Options) -> None:
         self._model, self._options = model, options
-        self._system = WeightedKkt(model)
+        self._system = KktSystem(model.hessian_pattern, model.jacobian_pattern, model.equalities)
         self._lowerings, self._target = 0, inf
 
     def first(self, start: Start) -> Path:
         model = self._model
         y = np.zeros(model.m) if start.y is None else np.nan_to_num(start.y)
         y = np.clip(y, -LARGEST_WARM_MULTIPLIER, LARGEST_WARM_MULTIPLIER)
-        point = _inside(model, start.point)
-        price = FIRST_PENALTY * violation(model, point)
+        point = inside(model, start.point, BOUND_PUSH)
+        price = FIRST_PENALTY * model.violation(point)
         mu = max(FIRST_MU, CENTRING * price / max(model.m, 1))
         return self._path(np.maximum(FIRST_PENALTY, NU * np.abs(y)), point, y, mu, None)
 
     def afresh(self, point: ModelPoint) -> Path:
         """Forget penalties that were needed far from here, and whose rounding hides progress."""
         m = self._model.m
-        point = _inside(self._model, point)
+        point = inside(self._model, point, BOUND_PUSH)
         return self._path(np.full(m, FIRST_PENALTY), point, np.zeros(m), RESTART_MU, None)
 
     def raised(self, path: Path, point: ModelPoint) -> Path:
@@ -115,7 +115,7 @@ class _Paths:
     ) -> Generator[Iterate, None, ModelPoint | Ending]:
         """The phase with f = 0 and d = e; gives a much less violated point if there is one."""
         model, largest = self._model, path.relaxation.largest_penalty
-        self._target = RESTORED_PART * min(violation(model, point), self._target)
+        self._target = RESTORED_PART * min(model.violation(point), self._target)
         relaxation = Relaxation(model, np.ones(model.m), weight=0.0)
         mu = max(path.mu / largest, feasibility_mu(model, point))
         state = relaxation.start(point, path.state.y / largest, mu)
@@ -137,13 +137,3 @@ class _Paths:
 def _collapsed(origin: ModelPoint, point: ModelPoint, price: float) -> bool:
     """Whether f has fallen so far, as into a pole, that a higher `price` would not bring x back."""
     return point.f + price < origin.f - COLLAPSE * (1.0 + abs(origin.f))
-
-
-def _inside(model: Model, point: ModelPoint) -> ModelPoint:
-    """The point pushed off its bounds, by less if the model is undefined there."""
-    for push in BOUND_PUSH * 0.01 ** np.arange(6):
-        x = pushed_inside(point.x, model.x_lower, model.x_upper, push)
-        pushed = point if np.array_equal(x, point.x) else model.at(x)
-        if pushed.differentiable:
-            return pushed
-    return point

@@ -15,9 +15,8 @@ import numpy as np
 from nlsolve.kernels import elastic
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.inertia import InertiaCorrector
-from nlsolve.linalg.kkt import Inertia, KktSystem
+from nlsolve.linalg.kkt import KktSystem
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
-from nlsolve.model.prepared import Model
 from nlsolve.model.start import scatter
 
 DUAL_SHIFT = 1e-10
@@ -33,33 +32,8 @@ class Step(NamedTuple):
     slope: float  # of the merit
 
 
-class WeightedKkt(KktSystem):
-    """Takes the primal diagonal that it is given for a shift, to be weighted and added to D.
-
-    A multiple of the identity that cures small variables would all but freeze large ones.
-    """
-
-    def __init__(self, model: Model) -> None:
-        super().__init__(model.hessian_pattern, model.jacobian_pattern, model.equalities)
-        self.diagonal: Reals = np.zeros(model.n)
-        self.weights: Reals = np.ones(model.n)
-
-    def factor(
-        self,
-        hessian_values: Reals,
-        primal_diagonal: Reals,
-        jacobian_values: Reals,
-        dual_diagonal: Reals,
-        give_up_early: bool = False,
-    ) -> Inertia:
-        shifted = self.diagonal + self.weights * primal_diagonal
-        return super().factor(
-            hessian_values, shifted, jacobian_values, dual_diagonal, give_up_early
-        )
-
-
 class NewtonSystem:
-    def __init__(self, relaxation: Relaxation, system: WeightedKkt) -> None:
+    def __init__(self, relaxation: Relaxation, system: KktSystem) -> None:
         self._relaxation, self._system = relaxation, system
         self.corrector = InertiaCorrector(system)
 
@@ -71,10 +45,11 @@ class NewtonSystem:
         resting, compliance = elastic.reduce_rows(sides, state.gaps, state.duals, mu, model.m)
         repulsion, curvature = elastic.reduce_bounds(bounds, room, z, mu, model.n)
         hessian = model.hessian(point, state.y, relaxation.weight)
-        weights = self._system.weights = 1.0 / np.maximum(1.0, np.abs(point.x))
-        self._system.diagonal = curvature + damping * weights * weights
-        no_shift = np.zeros(model.n)
-        if not self.corrector.factor(hessian, no_shift, point.jacobian, compliance, DUAL_SHIFT):
+        weights = _shift_weights(point.x)
+        diagonal = curvature + damping * weights * weights
+        if not self.corrector.factor(
+            hessian, diagonal, point.jacobian, compliance, DUAL_SHIFT, weights
+        ):
             return None
 
         gradient, offset = state.gradient + repulsion, resting - state.y
@@ -100,7 +75,7 @@ class NewtonSystem:
         relaxation, model = self._relaxation, self._relaxation.model
         if self.step(state, mu, 0.0) is None or not self.corrector.shift:
             return None
-        weights, dx = self._system.weights, scatter(model.n) - 0.25
+        weights, dx = _shift_weights(state.point.x), scatter(model.n) - 0.25
         for _ in range(INVERSE_ITERATIONS):
             force = weights * dx / np.abs(dx).max()
             dx = self._system.solve(np.concatenate((force, np.zeros(model.m))))[: model.n]
@@ -114,3 +89,8 @@ class NewtonSystem:
             relaxation.sides, relaxation.bounds, state.gaps, state.duals, mu, dx, np.zeros(model.m)
         )
         return Step(dx, dc, gaps, np.zeros(len(gaps)), 0.5 * curvature)
+
+
+def _shift_weights(x: Reals) -> Reals:
+    """A multiple of the identity that cures small variables would all but freeze large ones."""
+    return 1.0 / np.maximum(1.0, np.abs(x))

@@ -3,11 +3,11 @@
 from collections.abc import Generator
 from enum import Enum, auto
 
-import numpy as np
-
+from nlsolve.linalg.kkt import KktSystem
 from nlsolve.methods import Iterate
+from nlsolve.methods.barriers import final_mu
 from nlsolve.methods.penalty_ipm.line_search import LineSearch, Move
-from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step, WeightedKkt
+from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.residuals import LEAST_VIOLATION, Residuals
@@ -40,13 +40,9 @@ class Outcome(Enum):
 Stage = Generator[Iterate, None, Outcome]
 
 
-def violation(model: Model, point: ModelPoint) -> float:
-    return float(np.abs(model.excess(point.c)).sum())
-
-
 def feasibility_mu(model: Model, point: ModelPoint) -> float:
     """The least mu to begin with when all penalties are 1."""
-    return 1e-4 * violation(model, point) / model.m
+    return 1e-4 * model.violation(point) / model.m
 
 
 def next_mu(mu: float, sigma: float, fast: bool) -> float:
@@ -66,7 +62,7 @@ class Path:
     def __init__(
         self,
         relaxation: Relaxation,
-        system: WeightedKkt,
+        system: KktSystem,
         options: Options,
         state: State,
         mu: float,
@@ -160,17 +156,17 @@ class Path:
         return bool(
             relaxation.sides.penalty @ dxi > 0
             and not self.is_feasible(self._options.tol)
-            and violation(model, self.state.point) > violation(model, former.point)
+            and model.violation(self.state.point) > model.violation(former.point)
             and (relaxation.saturated(self.state) & (dxi > 0.5 * xi)).any()
         )
 
     def _feasibility_outcome(self) -> Generator[Iterate, None, Outcome | None]:
         model, point = self._model, self.state.point
-        if violation(model, point) <= self._target or self.is_feasible(self._options.tol):
+        if model.violation(point) <= self._target or self.is_feasible(self._options.tol):
             return Outcome.RESTORED
         # The weights y can prove a conflict before x has minimised the l1 norm of the violation.
         barrier_gap = float(self.state.gaps @ self.state.duals)
-        if barrier_gap > 1e-4 * violation(model, point):
+        if barrier_gap > 1e-4 * model.violation(point):
             return None
         if model.removable_violation(point, self.state.y) > LEAST_VIOLATION:
             return None
@@ -188,29 +184,25 @@ class Path:
         step = self._newton.negative_curvature(state, self.mu)
         if step is None:
             return None
-        enough = (1.0 - 1e-4) * violation(model, state.point)
+        enough = (1.0 - 1e-4) * model.violation(state.point)
         for way in (step, step._replace(x=-step.x, c=-step.c, gaps=-step.gaps)):
             move = LineSearch(self.relaxation, self._newton, state, way, self.mu).run()
-            if move and violation(model, move.state.point) < enough:
+            if move and model.violation(move.state.point) < enough:
                 return move
         return None
 
     def _floor(self) -> float:
-        """A mu at which the complementarity of the original problem is well within tol."""
         if not self.relaxation.weight:
             return 1e-16
-        scale = self._residuals().gradient_scale * abs(self._model.objective_factor)
-        return max(0.1 * self._options.tol * min(scale, 10.0), SMALLEST_MU)
+        return max(
+            final_mu(self._model, self.state.point, self.state.y, self._options.tol), SMALLEST_MU
+        )
 
     def _residuals(self) -> Residuals:
         return self._model.residuals(self.state.point, self.state.y)
 
     def is_feasible(self, tolerance: float) -> bool:
-        measures = self._residuals()
-        return (
-            measures.violation <= tolerance
-            and measures.absolute_violation <= self._options.constr_viol_tol
-        )
+        return self._residuals().is_feasible(tolerance, self._options.constr_viol_tol)
 
     def iterate(self, move: Move | None = None) -> Iterate:
         details = {

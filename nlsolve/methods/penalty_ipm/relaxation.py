@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsolve.kernels import barrier, elastic
+from nlsolve.kernels import elastic
 from nlsolve.kernels.arrays import Mask, Reals
+from nlsolve.methods.barriers import finite_bounds
 from nlsolve.model.prepared import Model, ModelPoint
 
 ROUNDING = 10 * float(np.finfo(float).eps)
-ONE_SIDED_PULL = 1e-5
-"""A linear term, times mu, that stops a lone bound from repelling its variable for ever."""
 SATURATED = 0.05
 """The ratios psi / d and s / xi below which a side counts as violated for good."""
 
@@ -28,14 +27,6 @@ class State(NamedTuple):
     duals: Reals  # their multipliers (u, psi, z)
     y: Reals  # the u of each row's two sides, netted
     gradient: Reals  # of the Lagrangian, without the terms of the variables' bounds
-
-
-def finite_bounds(lower: Reals, upper: Reals) -> barrier.Bounds:
-    values = np.stack((lower, upper), axis=1)
-    finite = np.isfinite(values)
-    place, side = np.nonzero(finite)
-    pull = np.where(finite[place, 1 - side], 0.0, ONE_SIDED_PULL)
-    return barrier.Bounds(place.copy(), 1.0 - 2.0 * side, values[finite], pull)
 
 
 class Relaxation:

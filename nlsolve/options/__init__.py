@@ -7,7 +7,7 @@ from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
 from nlsolve.errors import InputError
-from nlsolve.values import bad_value, parse_choice, parse_number
+from nlsolve.options.values import bad_value, parse_choice, parse_number
 
 METHODS = ("auto", "ipm", "penalty_ipm", "steered_sqp", "robust_sqp", "linf_sqp", "exact_penalty")
 FIRST_ORDER_METHODS = ("auto", "ipm", "linf_sqp")
@@ -121,7 +121,7 @@ def make_options(settings: Mapping[str, object] | Iterable[tuple[str, object]]) 
         if name in TABLE:
             chosen[name] = _convert(name, TABLE[name], value)
             continue
-        from nlsolve import aliases
+        from nlsolve.options import aliases
 
         if alias := aliases.ALIASES.get(name):
             meant = _convert(name, TABLE[alias.option], alias.translate(name, value))

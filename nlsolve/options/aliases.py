@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from nlsolve.errors import InputError
-from nlsolve.values import bad_value, parse_choice, parse_number
+from nlsolve.options.values import bad_value, parse_choice, parse_number
 
 Translation = Callable[[str, object], object]
 

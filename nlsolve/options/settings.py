@@ -6,8 +6,9 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nlsolve.errors import InputError, harmless
+from nlsolve.errors import InputError
 from nlsolve.options import TABLE, Options, make_options
+from nlsolve.text import decode, harmless
 from nlsolve.version import VERSION
 
 SOLVERS = ("nlsolve", "ipopt", "loqo", "algencan")
@@ -80,8 +81,6 @@ def _completed(settings: Settings, notes: list[str], echo: bool) -> Options:
 
 
 def _read_file(path: str) -> Settings:
-    from nlsolve.ampl.names import decode
-
     try:
         with open(path, "rb") as file:
             raw = file.read(LARGEST_FILE + 1)
@@ -125,7 +124,7 @@ def _echo(source: str, settings: Settings) -> str:
 def _is_flag(name: str) -> bool:
     if name in TABLE or name == "version":
         return name == "version"
-    from nlsolve.aliases import is_flag
+    from nlsolve.options.aliases import is_flag
 
     return is_flag(name)
 
@@ -134,7 +133,7 @@ def _own_name(name: str) -> str | None:
     """The option that a known name sets, if any."""
     if name in TABLE:
         return name
-    from nlsolve import aliases
+    from nlsolve.options import aliases
 
     if name in aliases.ALIASES:
         return aliases.ALIASES[name].option
