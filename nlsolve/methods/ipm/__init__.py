@@ -51,7 +51,7 @@ class _Run:
         self.interior = Interior(model, options.tol)
         self.newton = _newton(self.interior, options)
         warm = None if start.y is None else warm_state(self.interior, start.point, start.y, start.z)
-        self.first = warm or self._cold_state(start.point, options.bound_push)
+        self.first = warm or self._cold_state(start.point, options)
         mu = WARM_MU if warm else options.mu_init
         self.barrier = BarrierUpdate(self.interior, self.newton, options, mu)
         self.search = FilterSearch(self.interior, self.newton, self.first.primal)
@@ -100,9 +100,10 @@ class _Run:
         self.barrier.hold(max(self.barrier.mu, min(0.1, primal.theta)))
         return self._with_multipliers(primal, np.minimum(self.barrier.mu / primal.gap, 1e3))
 
-    def _cold_state(self, point: ModelPoint, push: float) -> State:
-        primal = cold_primal(self.interior, point, push)
-        return self._with_multipliers(primal, np.ones(len(primal.gap)))
+    def _cold_state(self, point: ModelPoint, options: Options) -> State:
+        primal = cold_primal(self.interior, point, options.bound_push)
+        # By default z = 1. The adaptive mu comes from z, so this is how mu_init reaches it.
+        return self._with_multipliers(primal, np.full(len(primal.gap), 10 * options.mu_init))
 
     def _with_multipliers(self, primal: Primal, z: Reals) -> State:
         return State(self.model, primal, self.newton.estimate_multipliers(primal, z), z)
