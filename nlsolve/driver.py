@@ -28,7 +28,7 @@ def _outcome(problem: Problem, runner: Runner) -> Outcome:
     widest_crossing = crossed_bounds(problem).max(initial=0.0)
     solvable = uncrossed(problem) if widest_crossing else problem
     if widest_crossing > runner.options.tol:
-        answer = runner.solve(solvable, feasibility_only=True).answer
+        answer = runner.find_feasible(solvable).answer
         no_weights = np.zeros(problem.m)
         return Outcome(Status.INFEASIBLE, Candidate.measured(problem, answer.point, no_weights))
     if len(problem.pairs.rows):

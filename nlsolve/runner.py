@@ -38,21 +38,32 @@ class Runner:
         self.history: list[Iteration] = []
         self.iterations = self.evaluations = 0
 
-    def solve(
-        self,
-        problem: Problem,
-        y: Reals | None = None,
-        feasibility_only: bool = False,
-        z: Reals | None = None,
-    ) -> Outcome:
+    def solve(self, problem: Problem, y: Reals | None = None, z: Reals | None = None) -> Outcome:
         """Solve from the problem's start, warm if the rows' multipliers `y` are given.
 
         `z` adds those of the variables, positive at a lower bound.
         """
+        outcome, surely_feasible = self._run(problem, methods.load(self.options.method), y, z)
+        if outcome.status is Status.UNBOUNDED and problem.m and not surely_feasible:
+            self.log.line("far out, rounding hides violations; checking that the rows can hold")
+            if (check := self.find_feasible(problem)).status is Status.INFEASIBLE:
+                return check
+        return outcome
+
+    def find_feasible(self, problem: Problem) -> Outcome:
+        """Ignore the objective, and stop at the first feasible point."""
+        from nlsolve.methods.ipm import seek_feasibility
+
+        return self._run(problem, seek_feasibility, feasibility_only=True)[0]
+
+    def _run(
+        self, problem: Problem, method: methods.Method,
+        y: Reals | None = None, z: Reals | None = None, feasibility_only: bool = False,
+    ) -> tuple[Outcome, bool]:  # fmt: skip
         start = usable_start(problem)
         first = Candidate.measured(problem, start, np.zeros(problem.m))
         if not start.differentiable:
-            return Outcome(Status.EVALUATION_ERROR, first)
+            return Outcome(Status.EVALUATION_ERROR, first), False
         model = self._prepare(problem, start)
         judge = Judge(problem, self.options, first, feasibility_only)
         if model.n == 0:
@@ -61,10 +72,11 @@ class Runner:
         else:
             y = None if y is None else model.scaled_multipliers(y)
             z = None if z is None else model.scaled_bound_multipliers(z)
-            status = self._iterate(model, methods.Start(model.start, y, z), judge)
+            iterates = method(model, methods.Start(model.start, y, z), self.options)
+            status = self._follow(iterates, model, judge)
         self.evaluations += model.evaluations
         status = judge.conclude(status)
-        return Outcome(status, judge.best)
+        return Outcome(status, judge.best), judge.surely_feasible
 
     def _prepare(self, problem: Problem, start: Point) -> Model:
         options = self.options
@@ -75,10 +87,8 @@ class Runner:
         objective = scaling.objective * abs(options.obj_scaling_factor)
         return Model(problem, start, scaling._replace(objective=objective))
 
-    def _iterate(self, model: Model, start: methods.Start, judge: Judge) -> Status | None:
+    def _follow(self, iterates: methods.Iterates, model: Model, judge: Judge) -> Status | None:
         """The status that stopped the method, or None if it stopped by itself."""
-        method = methods.load(self.options.method)
-        iterates = method(model, start, self.options)
         status, started = None, False
         while status is None:
             try:

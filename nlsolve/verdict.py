@@ -20,6 +20,9 @@ from nlsolve.result import Status
 LARGE_MULTIPLIERS, DIVERGED_MULTIPLIERS = 1e3, 1e7
 """Ratios to the gradient at which multipliers are suspect, and at which they mean nothing."""
 
+RESOLVED = 1e9
+"""Up to this size of x, a violation of the default constr_viol_tol is not lost in rounding."""
+
 
 class Candidate(NamedTuple):
     """A point of the original problem with multipliers for sense * f + y'c, and its residuals."""
@@ -45,14 +48,17 @@ class Judge:
         self._acceptable_run = 0
         self._unbounded = unbounded_objective(first.point)
         self.best = self.last = first
+        self.surely_feasible = False
+        """Whether a feasible point was seen where rounding could not have hidden a violation."""
 
     def watch(self, candidate: Candidate) -> Status | None:
         """Record a candidate; return a status if the run should end, with `best` as its answer."""
-        if self.is_feasible(candidate) and not candidate.point.gradient.any():
+        point, feasible = candidate.point, self.is_feasible(candidate)
+        if feasible and not point.gradient.any():
             # With nothing to optimise, zero multipliers are exact whatever the method's are.
-            candidate = Candidate.measured(
-                self._problem, candidate.point, np.zeros(self._problem.m)
-            )
+            candidate = Candidate.measured(self._problem, point, np.zeros(self._problem.m))
+        if feasible and not self.surely_feasible:
+            self.surely_feasible = np.abs(point.x).max(initial=0.0) <= RESOLVED
         self.last = candidate
         if self._is_optimal(candidate, self._options.tol):
             self.best = candidate

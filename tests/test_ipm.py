@@ -101,3 +101,12 @@ def test_one_iteration_limit_covers_all_stages(troubled):
     result = troubled.solve(max_iter=limit)
     assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, limit)
     assert phases(result) - {"ipm", "ipm, mu held", "restoration"}
+
+
+def test_a_merely_singular_hessian_does_not_slow_the_barrier(tmp_path):
+    path = write_model(
+        tmp_path / "m.nl", lambda x: x[0] + x[1], lambda x: [(1, x[0] + x[1], None)], start=[0, 0]
+    )
+    result = nlsolve.solve(path)
+    assert result.solved
+    assert result.iterations <= 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from nl_writer import Complements, cos, exp, sqrt, total, write_model
+from nl_writer import Complements, cos, exp, log, sqrt, total, write_model
 
 import nlsolve
 from nlsolve import Status
@@ -211,3 +211,30 @@ def test_huge_multipliers_prove_nothing(tmp_path):
 def test_a_bounded_objective_in_huge_units_is_not_called_unbounded(tmp_path):
     result = solve(tmp_path, objective=lambda x: -1e25 * x[0], bounds=[(0, 3)], start=[1])
     assert (result.solved, result.x) == (True, pytest.approx([3]))
+
+
+@pytest.mark.parametrize("method", ["auto", "penalty_ipm", "steered_sqp"])
+@pytest.mark.parametrize(
+    "objective", [lambda x: log(x[0]), lambda x: -1 / x[0]], ids=["log", "1/x"]
+)
+def test_a_pole_at_a_bound_is_no_optimum(tmp_path, method, objective):
+    options = {"method": method, "max_iter": 200}
+    assert not solve(tmp_path, options, objective=objective, bounds=[(0, None)], start=[1]).solved
+
+
+@pytest.mark.parametrize("method", ["auto", "penalty_ipm", "exact_penalty"])
+def test_a_conflict_is_not_lost_in_rounding_far_along_a_ray(tmp_path, method):
+    result = solve(
+        tmp_path,
+        {"method": method},
+        objective=lambda x: -x[0],
+        rows=lambda x: [(1, x[0] - x[1], None), (None, x[0] - x[1], 0)],
+        start=[0, 0],
+    )
+    assert result.status is Status.INFEASIBLE
+
+
+def test_a_linear_row_with_a_tiny_slope_proves_no_conflict(tmp_path):
+    model = {"objective": lambda x: x[0], "rows": lambda x: [(1, 1e-9 * x[0], None)], "start": [0]}
+    assert solve(tmp_path, **model).x == pytest.approx([1e9])
+    assert "anywhere" not in solve(tmp_path, {"method": "steered_sqp"}, **model).message

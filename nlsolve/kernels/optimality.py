@@ -35,26 +35,29 @@ def _room(push: float, value: float, lower: float, upper: float) -> float:
 
 @kernel
 def residuals(
-    x: Reals, x_lower: Reals, x_upper: Reals, gradient: Reals, sense: float,
+    x: Reals, x_lower: Reals, x_upper: Reals, f: float, gradient: Reals, sense: float,
     c: Reals, c_lower: Reals, c_upper: Reals, y: Reals,
     starts: Ints, columns: Ints, jacobian: Reals,
 ) -> tuple[float, float, float, float]:  # fmt: skip
     """The fields of `model.residuals.Residuals`, for the objective sense * f."""
     reduced = np.zeros(len(x))
-    relative = absolute = worst = total = term = 0.0
+    relative = absolute = worst = total = term = gap = 0.0
     for i in range(len(c)):
-        size, steepest, weight = 1.0, 0.0, y[i]
+        terms, steepest, weight = 0.0, 0.0, y[i]
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             column = np.uint64(columns[k])
-            size = max(size, abs(jacobian[k] * x[column]))
+            terms = max(terms, abs(jacobian[k] * x[column]))
             steepest = max(steepest, abs(jacobian[k]))
             reduced[column] += jacobian[k] * weight
         term = max(term, steepest * abs(weight))
         excess, bound = _excess(c[i], c_lower[i], c_upper[i])
         if excess > 0:
-            relative = max(relative, excess / max(size, bound) if bound < np.inf else np.inf)
-            absolute = max(absolute, excess - ROUNDING * size)
-        worst = max(worst, abs(weight) * min(1.0, _room(weight, c[i], c_lower[i], c_upper[i])))
+            relative = max(relative, excess / max(1.0, terms, bound) if bound < np.inf else np.inf)
+            absolute = max(absolute, excess - ROUNDING * max(1.0, terms))
+        room = _room(weight, c[i], c_lower[i], c_upper[i])
+        worst = max(worst, abs(weight) * min(1.0, room))
+        if room < 1.0:
+            gap = max(gap, abs(weight) * (room - ROUNDING * max(terms, abs(c[i]))))
         total += weight + c[i]
     scale, balanced = max(1.0, CANCELLATION * term), 1.0
     for j in range(len(x)):
@@ -70,10 +73,14 @@ def residuals(
             absolute = max(absolute, excess)
         room = _room(-reduced[j], x[j], x_lower[j], x_upper[j])
         worst = max(worst, abs(reduced[j]) * min(1.0, room) / max(scale, abs(gradient[j])))
+        if room < 1.0:
+            gap = max(gap, abs(reduced[j]) * (room - ROUNDING * abs(x[j])))
         total += reduced[j] + x[j]
     if not np.isfinite(total):  # max() would have skipped a NaN
         return np.inf, np.inf, np.inf, scale
-    return relative, absolute, worst, scale
+    # Next to a pole, as of log x at 0, a slack is tiny beside the slope and yet worth much of f.
+    worth = LARGEST_ALLOWANCE * max(1.0, abs(f))
+    return relative, absolute, max(worst, gap / worth), min(scale, worth)
 
 
 @kernel

@@ -17,6 +17,8 @@ class InertiaCorrector:
     def __init__(self, system: KktSystem) -> None:
         self.system = system
         self.shift = self.dual_shift = 0.0
+        self.nonconvex = False
+        """Whether the shift is for negative curvature, and not merely for a lack of any."""
         self._last_shift = 0.0
         self._shifted_run = self._deficient_run = 0
 
@@ -38,7 +40,7 @@ class InertiaCorrector:
         expect_deficiency = self._deficient_run >= HABIT and self._deficient_run % 10 != 0
         self.shift = self._next_shift(0.0) if expect_shift else 0.0
         self.dual_shift = dual_shift if expect_deficiency else 0.0
-        m = len(dual_diagonal)
+        m, self.nonconvex = len(dual_diagonal), self.nonconvex and expect_shift
         while self.shift <= LARGEST_SHIFT:
             inertia = self.system.factor(
                 hessian,
@@ -57,6 +59,7 @@ class InertiaCorrector:
                 self.dual_shift = max(dual_shift, FIRST_GROWTH * self.dual_shift)
             else:
                 self.shift = self._next_shift(self.shift)
+                self.nonconvex |= inertia.negative > m
         return False
 
     def _next_shift(self, failed: float) -> float:

@@ -32,5 +32,5 @@ def inside(model: Model, point: ModelPoint, push: float) -> ModelPoint:
 
 def final_mu(model: Model, point: ModelPoint, y: Reals, tol: float) -> float:
     """A mu at which the complementarity of the original problem is well within tol."""
-    scale = model.residuals(point, y).gradient_scale * abs(model.objective_factor)
+    scale = model.residuals(point, y).product_scale * abs(model.objective_factor)
     return 0.1 * tol * min(scale, 10.0)

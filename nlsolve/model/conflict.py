@@ -40,39 +40,40 @@ class Conflicts(NamedTuple):
 
 
 def find_conflicts(problem: Problem, point: Point, y: Reals) -> Conflicts:
-    crossing = crossed_bounds(problem)
+    """The conflict that the weights y show; without weights, the bounds that cross."""
     if not y.any():
-        return Conflicts(_crossings(problem, crossing), proven=True)
+        return Conflicts(_crossings(problem), proven=True)
     y = admissible(problem, y / np.abs(y).max())
     excess = np.where(y > 0, point.c - problem.c_upper, problem.c_lower - point.c)
     share = np.where(y == 0, 0.0, np.abs(y) * excess)
-    pattern = problem.functions.jacobian_pattern
+    pattern, reach = problem.functions.jacobian_pattern, np.maximum(1.0, np.abs(point.x))
     entry_rows, columns = pattern.rows(), pattern.columns
-    forces = point.jacobian * y[entry_rows] * np.maximum(1.0, np.abs(point.x))[columns]
-    rows = _members(share, np.abs(forces), entry_rows)
-    slope = pattern.transposed_times(point.jacobian, np.where(rows, y, 0.0))
-    pushed = np.abs(slope) * np.maximum(1.0, np.abs(point.x)) > NEGLIGIBLE * share.max()
-    bound = np.where(slope < 0, problem.x_upper, problem.x_lower)
-    held = pushed & (np.abs(point.x - bound) <= 1e-4 * np.maximum(1.0, np.abs(point.x)))
+    rows = _members(share, np.abs(point.jacobian * y[entry_rows]) * reach[columns], entry_rows)
+    y, share = np.where(rows, y, 0.0), np.where(rows, share, 0.0)
 
+    slope = pattern.transposed_times(point.jacobian, y)
+    cancels = np.abs(slope) <= 1e-4 * pattern.transposed_times(np.abs(point.jacobian), np.abs(y))
+    at_bound = (
+        np.abs(point.x - np.where(slope < 0, problem.x_upper, problem.x_lower)) <= 1e-4 * reach
+    )
+    held = at_bound & (np.abs(slope) * reach > NEGLIGIBLE * share.max())
+
+    # From here on, an item is a row or, after the rows, a variable.
     linked = rows[entry_rows]
     labels = _components(problem.m + problem.n, entry_rows[linked], problem.m + columns[linked])
-    totals = np.bincount(labels[: problem.m], np.where(rows, share, 0.0), len(labels))
+    totals = np.bincount(labels[: problem.m], share, len(labels))
     groups = np.argsort(np.argsort(-totals, kind="stable"))[labels]
     weights = np.concatenate((y, -slope))
     misses = np.concatenate((np.maximum(excess, 0.0), np.zeros(problem.n)))
-    chosen = np.flatnonzero(np.concatenate((rows, held)) & (totals[labels] > 0))
     members = [
         _member(problem, k, weights[k], misses[k], totals[labels[k]] / abs(weights[k]), groups[k])
-        for k in chosen.tolist()
+        for k in np.flatnonzero(np.concatenate((rows, held)) & (totals[labels] > 0)).tolist()
     ]
     members.sort(key=lambda member: (member.group, -member.missed_by))
-    nonlinear = {
-        m.group
-        for m in members
-        if m.kind == "row" and not problem.functions.linear_rows[m.position]
-    }
-    return Conflicts(tuple(members), proven=any(m.group not in nonlinear for m in members))
+    # A slope that is merely small would let a distant point satisfy even linear rows.
+    doubts = np.concatenate((rows & ~problem.functions.linear_rows, ~(cancels | at_bound)))
+    local = set(groups[doubts].tolist())
+    return Conflicts(tuple(members), proven=any(member.group not in local for member in members))
 
 
 def _members(share: Reals, forces: Reals, entry_rows: Ints) -> Mask:
@@ -116,11 +117,12 @@ def _member(
     return Conflict(kind, k, name, side, float(bound), float(miss), float(relax), int(group))
 
 
-def _crossings(problem: Problem, crossing: Reals) -> tuple[Conflict, ...]:
-    widths = np.roll(crossing, -problem.n)  # rows first
+def _crossings(problem: Problem) -> tuple[Conflict, ...]:
+    widths = np.roll(crossed_bounds(problem), -problem.n)  # rows first
     worst_first = np.argsort(-widths, kind="stable")[: np.count_nonzero(widths)]
-    return tuple(
+    sides = (
         _member(problem, k, weight, widths[k] / 2, widths[k], group)
         for group, k in enumerate(worst_first.tolist())
         for weight in (-1.0, 1.0)
     )
+    return tuple(dict.fromkeys(sides))  # the sides of [inf, inf] are one

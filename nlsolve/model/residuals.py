@@ -19,11 +19,10 @@ class Residuals(NamedTuple):
     absolute_violation: float
     """The worst miss as it stands, less what rounding explains."""
     stationarity: float
-    """The worst |multiplier| * min(1, slack on its side), over `gradient_scale`. The multipliers
-    of the variables are the reduced costs, so this covers dual feasibility and complementarity."""
-    gradient_scale: float
-    """max(1, largest gradient entry, a millionth of the largest term of J'y), but at most a
-    thousand times the largest gradient entry that the rows balance."""
+    """The worst |multiplier| * min(1, slack on its side), over a scale that docs/results.md gives.
+    The variables' multipliers are their reduced costs, so this covers dual feasibility too."""
+    product_scale: float
+    """What a multiplier times a small slack is divided by in `stationarity`."""
 
     def is_feasible(self, relative: float, absolute: float) -> bool:
         return self.violation <= relative and self.absolute_violation <= absolute
@@ -37,7 +36,7 @@ def residuals(problem: Problem, point: Point, y: Reals) -> Residuals:
     """Measure a point, with the multipliers of the Lagrangian sense * f + y'c."""
     pattern = problem.functions.jacobian_pattern
     measures = optimality.residuals(
-        point.x, problem.x_lower, problem.x_upper, point.gradient, problem.sense,
+        point.x, problem.x_lower, problem.x_upper, point.f, point.gradient, problem.sense,
         point.c, problem.c_lower, problem.c_upper, y,
         pattern.starts, pattern.columns, point.jacobian,
     )  # fmt: skip

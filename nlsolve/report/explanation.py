@@ -32,7 +32,7 @@ def explain_conflicts(conflicts: "Conflicts") -> list[str]:
     lines.append(f"cheapest to relax{scope}: {_state(cheapest)}, by about {cheapest.relax_by:.3g}")
     if conflicts.proven:
         return [*lines, "the conflict is linear, so the model has no feasible point anywhere"]
-    return [*lines, "this verdict is local: the rows are nonlinear, so another start may succeed"]
+    return [*lines, "this verdict is local: there may be a feasible point far from here"]
 
 
 def _state(member: "Conflict") -> str:
@@ -50,7 +50,7 @@ def explain_ray(problem: Problem, x: Reals) -> list[str]:
     travel = np.abs(x - problem.x_start)
     far = np.flatnonzero(travel >= max(1e6, np.sqrt(travel.max())))
     if len(far) == 0:
-        return ["no variable runs away: the objective has a pole at this point"]
+        return ["no variable has gone far: the objective is that steep here, as at a pole"]
     shown = far[np.argsort(-travel[far], kind="stable")[:LONGEST_LIST]].tolist()
     lines = [f"  {problem.variable_name(j)} = {x[j]:.3g}" for j in shown]
     rest = [f"  ... and {len(far) - len(shown)} more"] if len(far) > len(shown) else []

@@ -20,7 +20,7 @@ LARGEST_MU = 1e3
 REMEMBERED_ERRORS, PROGRESS = 4, 0.9999
 SOLVED_WITHIN = 10.0
 SHIFTED_DECREASE = 0.5
-"""A shifted Hessian shortens the predictor, which then promises too much: mu falls no faster."""
+"""The shift of a nonconvex Hessian shortens the predictor, which then promises too much."""
 
 JAMMED_STEP, JAMMED_RUN, RAISE, MOST_RAISES = 0.2, 2, 30.0, 50
 
@@ -65,7 +65,7 @@ class BarrierUpdate:
         if self.adapting:
             self._errors.append(error)
             mu, correction = predict(self._newton, state)
-            least = SHIFTED_DECREASE * self.mu if self._newton.corrector.shift else 0.0
+            least = SHIFTED_DECREASE * self.mu if self._newton.corrector.nonconvex else 0.0
             self.mu = min(max(mu, least), LARGEST_MU)
         self.at_floor = self.mu <= floor
         self.mu = max(self.mu, floor)
