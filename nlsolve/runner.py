@@ -72,7 +72,9 @@ class Runner:
         else:
             y = None if y is None else model.scaled_multipliers(y)
             z = None if z is None else model.scaled_bound_multipliers(z)
-            iterates = method(model, methods.Start(model.start, y, z), self.options)
+            iterates = method(
+                model, methods.Start(model.start, y, z, self.limits.stops_all), self.options
+            )
             status = self._follow(iterates, model, judge)
         self.evaluations += model.evaluations
         status = judge.conclude(status)

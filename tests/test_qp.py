@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from nlsolve.linalg.qp import Hessian, Qp, QpSolver, norms
 from nlsolve.linalg.sparse import Pattern
-from nlsolve.methods.sqp.hessians import MEMORY, DenseBfgs, LimitedBfgs
+from nlsolve.methods.bfgs import MEMORY, DenseBfgs, LimitedBfgs
 
 seeds = st.integers(0, 10**6)
 INF = np.inf

@@ -21,6 +21,8 @@ class Start(NamedTuple):
     y: Reals | None = None
     z: Reals | None = None
     """The variables' net bound multipliers, positive at a lower bound. Only given with y."""
+    expired: Callable[[], bool] = lambda: False
+    """Whether a clock or a signal has ended the solve: a long subproblem should then give up."""
 
 
 class Iterate(NamedTuple):

@@ -13,10 +13,10 @@ from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.qp import Hessian, Qp, QpSolver
 from nlsolve.linalg.qp.norms import largest_violation_multipliers, with_largest_violation
 from nlsolve.methods import Ending, Iterate, Iterates, Start
-from nlsolve.methods.sqp.hessians import bfgs
+from nlsolve.methods.bfgs import bfgs
 from nlsolve.methods.sqp.linearization import Linearization
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise
-from nlsolve.methods.sqp.watch import Watch, timed_solver, usable_multipliers
+from nlsolve.methods.sqp.watch import Watch, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -62,8 +62,8 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """Algorithm A."""
     point, penalties, matrix, alpha = start.point, Penalties(), bfgs(model.n), 0.0  # step 1
     penalties = penalties.updated(0.0, float(np.abs(usable_multipliers(model, start)).sum()))
-    subproblem, corrector = _Subproblem(timed_solver(options)), timed_solver(options)
-    watch = Watch(model, options, lambda at: _theta(model, at))
+    subproblem, corrector = _Subproblem(QpSolver(start.expired)), QpSolver(start.expired)
+    watch = Watch(model, start, options, lambda at: _theta(model, at))
     while True:
         linear, theta = Linearization(model, point), _theta(model, point)
         step = subproblem.solve(linear, matrix.hessian(), penalties)  # step 2

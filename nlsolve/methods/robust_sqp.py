@@ -4,6 +4,7 @@ Numbers refer to "A robust sequential quadratic programming method". The rows ar
 least residual that a step of length sigma can leave, and the step is then sought within beta.
 """
 
+from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from nlsolve.methods import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
 from nlsolve.methods.sqp.linearization import Linearization, relaxed
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise, next_radius
-from nlsolve.methods.sqp.watch import Watch, timed_solver, usable_multipliers
+from nlsolve.methods.sqp.watch import Watch, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -29,8 +30,8 @@ SMALL_RELAXATION = 0.1
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """The model algorithm of Section 4."""
-    programs = Subproblems(model, options)
-    watch, corrector = Watch(model, options, programs.phi), timed_solver(options)
+    programs = Subproblems(model, options, start.expired)
+    watch, corrector = Watch(model, start, options, programs.phi), QpSolver(start.expired)
     point, alpha, length = start.point, 1.0, 0.0
     beta = FIRST_BETA * programs.step_norm(np.ones(model.n))
     y = np.append(usable_multipliers(model, start), np.zeros(model.n))
@@ -75,11 +76,13 @@ class Residual(NamedTuple):
 class Subproblems:
     """The two programs of an iteration, in one pair of norms."""
 
-    def __init__(self, model: Model, options: Options) -> None:
+    def __init__(
+        self, model: Model, options: Options, expired: Callable[[], bool] = lambda: False
+    ) -> None:
         self._model = model
         self._order, self._step_order = NORMS[options.norms]
         self._solvers = {
-            (job, ball): timed_solver(options) for job in ("r", "d") for ball in (False, True)
+            (job, ball): QpSolver(expired) for job in ("r", "d") for ball in (False, True)
         }
         self._guess: Reals | None = None
 

@@ -14,7 +14,7 @@ from nlsolve.methods import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
 from nlsolve.methods.sqp.linearization import Linearization
 from nlsolve.methods.sqp.search import Move, arc_search, merit_noise, next_radius
-from nlsolve.methods.sqp.watch import Watch, timed_solver, usable_multipliers
+from nlsolve.methods.sqp.watch import Watch, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -30,7 +30,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     point, y, alpha = start.point, usable_multipliers(model, start), 0.0
     rho = 1 / max(1.0, 2 * np.abs(y).max(initial=0.0))
     state = _State(rho, np.append(rho * y, np.zeros(model.n)), FIRST_RADIUS)
-    solver, watch = timed_solver(options), Watch(model, options, lambda at: _violation(model, at))
+    solver, watch = QpSolver(start.expired), Watch(model, start, options, model.violation)
     while True:
         linear = Linearization(model, point)
         subproblem = _Subproblem(linear, state, solver)
@@ -55,7 +55,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         yield Iterate(point, y, details)
 
         move = _search(subproblem, step) or Move(point, 0.0)  # step 3
-        before, after = (step.rho * at.f + _violation(model, at) for at in (point, move.point))
+        before, after = (step.rho * at.f + model.violation(at) for at in (point, move.point))
         if ending := watch.stall(point, y, before, after):
             return ending
         (point, alpha, _), state = move, _next_state(state, subproblem, step, move)  # step 4
@@ -96,7 +96,7 @@ class _Subproblem:
     def __init__(self, linear: Linearization, state: _State, solver: QpSolver) -> None:
         self.linear, self.radius, self.solver = linear, state.radius, solver
         self.lam = state.lam[: linear.model.m]
-        self.violation = _violation(linear.model, linear.point)
+        self.violation = linear.model.violation(linear.point)
         self._guess = linear.without_step_bound(state.lam)
 
     def qp(self, rho: float, lam: Reals) -> Qp:
@@ -154,7 +154,7 @@ def _search(subproblem: _Subproblem, step: _Step) -> Move | None:
 
     def is_enough(trial: ModelPoint, alpha: float) -> bool:
         fall = step.rho * (linear.point.f - trial.f) + subproblem.violation
-        return fall - _violation(model, trial) >= ETA * alpha * max(step.decrease, 0) - noise
+        return fall - model.violation(trial) >= ETA * alpha * max(step.decrease, 0) - noise
 
     def correction(trial: ModelPoint) -> Reals:
         qp = linear.corrected(step.qp, step.d, trial)
@@ -186,13 +186,8 @@ def _next_state(state: _State, subproblem: _Subproblem, step: _Step, move: Move)
 def _strays(subproblem: _Subproblem, step: _Step, reached: ModelPoint) -> bool:
     """Whether a step that was to reduce a large violation has failed to."""
     model, goal = subproblem.linear.model, 0.9 * subproblem.violation
-    missed = step.violation < goal < _violation(model, reached)
+    missed = step.violation < goal < model.violation(reached)
     return missed and model.residuals(reached, subproblem.lam).violation > 0.01
-
-
-def _violation(model: Model, point: ModelPoint) -> float:
-    """v, (1.2)."""
-    return float(np.abs(model.excess(point.c)).sum())
 
 
 def _kkt_error(model: Model, point: ModelPoint, lam: Reals, rho: float) -> float:
@@ -200,5 +195,5 @@ def _kkt_error(model: Model, point: ModelPoint, lam: Reals, rho: float) -> float
     slope = model.lagrangian_gradient(point, lam, rho)
     room = np.where(slope > 0, point.x - model.x_lower, model.x_upper - point.x)
     over = np.where(lam > 0, point.c - model.c_upper, point.c - model.c_lower)
-    rows = _violation(model, point) - lam @ np.where(lam == 0, 0.0, over)
+    rows = model.violation(point) - lam @ np.where(lam == 0, 0.0, over)
     return float(np.abs(slope) @ np.minimum(1.0, room) + max(rows, 0.0))

@@ -29,23 +29,27 @@ class _Stage(NamedTuple):
 class _Hybrid:
     def __init__(self, model: Model, start: Start, options: Options) -> None:
         self.model, self.start, self.options = model, start, options
-        self.records, self.rays = Records(model), RaySearch(model, start.point)
+        self.records, self.rays = (
+            Records(model, options.acceptable_tol),
+            RaySearch(model, start.point),
+        )
         self.note = ""  # for the next line of the log
 
     def iterates(self) -> Iterates:
-        rounds = patience_by_round(self.model)
+        records, rounds = self.records, patience_by_round(self.model)
         first = _Stage("ipm", ipm.iterates(self.model, self.start, self.options))
         outcome = yield from self._run(first, rounds[0])
         queue: list[_Stage | Rescue] = [*rescues(self.model, self.options, outcome)]
         set_aside: list[_Stage | Rescue] = [first] if isinstance(outcome, Trouble) else []
         for patience in rounds:
-            while True:
-                if (dead_end := self.records.least_violation) and not self.records.feasible:
-                    if not (yield from self._escape(dead_end)):
+            while (queue or records.dead_end) and not records.acceptable:
+                if records.dead_end and first in set_aside:
+                    set_aside.remove(first)  # it may have been on its way to a feasible point
+                    yield from self._run(self._begin(first), 2 * patience)
+                if records.dead_end:
+                    if not (yield from self._escape(records.dead_end)):
                         return Ending.LEAST_VIOLATION
                     queue.insert(0, Rescue("ipm", warm=True))
-                if not queue:
-                    break
                 stage = self._begin(queue.pop(0))
                 if isinstance((yield from self._run(stage, patience)), Trouble):
                     set_aside.append(stage)
@@ -75,10 +79,13 @@ class _Hybrid:
         if isinstance(stage, _Stage):
             self.note += f"; back to {stage.name}"
             return stage
-        start, origin, best = Start(self.start.point), "start", self.records.best
+        start, origin, best = self.start._replace(y=None, z=None), "start", self.records.best
         if stage.warm and best and (point := self.model.at(best.point.x)).differentiable:
             # Multipliers would make ipm trust the active set that has just given trouble.
-            start, origin = Start(point, None if stage.method == "ipm" else best.y), "best point"
+            start, origin = (
+                start._replace(point=point, y=None if stage.method == "ipm" else best.y),
+                "best point",
+            )
         self.note += f"; {stage.method} takes over from the {origin}"
         options = replace(self.options, mu_strategy=stage.mu_strategy)
         return _Stage(stage.method, _as_later_stage(load(stage.method)(self.model, start, options)))

@@ -66,10 +66,12 @@ class Watch:
 class Records:
     """The points that later stages may start from, or that the run may end with."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, acceptable_tol: float) -> None:
+        self._model, self._acceptable_tol = model, acceptable_tol
+        self.acceptable = False
+        """Whether some iterate is good enough that trouble after it needs no rescue."""
         self.best: Iterate | None = None
-        self.least_violation: Iterate | None = None
+        self._least_violation: Iterate | None = None
         self._rank = (True, np.inf)
 
     @property
@@ -77,10 +79,16 @@ class Records:
         """Whether any stage has reached a feasible point."""
         return not self._rank[0]
 
+    @property
+    def dead_end(self) -> Iterate | None:
+        """A point of least violation, unless a feasible point has been seen."""
+        return None if self.feasible else self._least_violation
+
     def see(self, iterate: Iterate) -> None:
         measures = self._model.residuals(iterate.point, iterate.y)
         infeasible = not measures.is_feasible(FEASIBLE, 100 * FEASIBLE)
         rank = infeasible, measures.absolute_violation if infeasible else iterate.point.f
+        self.acceptable |= not infeasible and measures.error <= self._acceptable_tol
         if rank <= self._rank:
             self.best, self._rank = iterate, rank
 
@@ -89,4 +97,4 @@ class Records:
         if last is None or self._model.residuals(last.point, last.y).violation <= FEASIBLE:
             return
         if self._model.removable_violation(last.point, last.y) <= 10 * LEAST_VIOLATION:
-            self.least_violation = last
+            self._least_violation = last

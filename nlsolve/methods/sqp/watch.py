@@ -6,7 +6,6 @@ from math import inf
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.limits import Limits
 from nlsolve.linalg.qp import Hessian, QpSolver
 from nlsolve.methods import Ending, Start
 from nlsolve.methods.sqp.linearization import Linearization, relaxed
@@ -23,12 +22,12 @@ class Watch:
     """Follows one run, whose measure of infeasibility is `violation`."""
 
     def __init__(
-        self, model: Model, options: Options, violation: Callable[[ModelPoint], float]
+        self, model: Model, start: Start, options: Options, violation: Callable[[ModelPoint], float]
     ) -> None:
         self._model, self._tolerance, self._violation = model, options.acceptable_tol, violation
         self._least_error, self._idle = inf, 0
         self._least_violated: tuple[float, ModelPoint] | None = None
-        self._projector = timed_solver(options)
+        self._projector = QpSolver(start.expired)
         self.escapes = 0
         """How often `way_out` was asked. A method should go on more warily each time."""
 
@@ -101,11 +100,6 @@ class Watch:
         if measures.violation <= self._tolerance and _exceed_gradient(point, y, HUGE_MULTIPLIER):
             return Ending.FRITZ_JOHN
         return Ending.STALLED
-
-
-def timed_solver(options: Options) -> QpSolver:
-    """A QP solver that heeds the time limits, counted from now: one QP can take long."""
-    return QpSolver(Limits(options).stops_all)
 
 
 def usable_multipliers(model: Model, start: Start) -> Reals:
