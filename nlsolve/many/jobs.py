@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from itertools import islice
 from typing import TypeAlias
 
+from nlsolve.errors import InputError
 from nlsolve.many.processes import Processes, processors
 from nlsolve.result import Result
 
@@ -23,11 +24,12 @@ def run_jobs(
     workers: int,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Generator[tuple[int, Result | Exception], None, None]:
-    """Each job's number and outcome, as they finish. If the executor breaks, we go on without."""
+    """Each job's number and outcome, as they finish. One that the executor fails is run here."""
     workers = workers or processors()
     most_waiting = WAITING_FOR_EXECUTOR if executor else 4 * workers
     numbered = enumerate(jobs)
     waiting: dict[Future[Result], tuple[int, Job]] = {}
+    retried: set[int] = set()
 
     def submit(job: Job) -> Future[Result]:
         if executor:
@@ -45,7 +47,13 @@ def run_jobs(
                 for future in wait(waiting, 0.1, FIRST_COMPLETED).done:
                     number, job = waiting.pop(future)
                     outcome = _outcome(future)
-                    if isinstance(outcome, BrokenExecutor):  # which does not say whose fault it was
+                    # An executor whose worker dies cannot tell which of its jobs was at fault.
+                    if (
+                        executor
+                        and number not in retried
+                        and not isinstance(outcome, Result | InputError)
+                    ):
+                        retried.add(number)
                         waiting[local.submit(job)] = number, job
                     else:
                         yield number, outcome
