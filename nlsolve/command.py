@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -26,6 +27,7 @@ def execute(command: "Command") -> None:
     from nlsolve.ampl.sol import write_sol
     from nlsolve.session import Session
 
+    _keep_freed_memory()
     gc.freeze()
     gc.enable()
     answer = command.answer if _wants_file(command, options) else ""
@@ -66,6 +68,17 @@ def _protect(model: str, *outputs: str) -> None:
 
 def _wants_file(command: "Command", options: Options) -> bool:
     return command.must_write or bool(options.wantsol & 1)
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc reuse freed vectors. It would return them to the system, and a large model would
+    then spend up to a third of its time on page faults."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(trim_threshold, 1 << 30)
+        mallopt(mmap_threshold, 1 << 23)
 
 
 def _catch_signals() -> Callable[[], bool]:

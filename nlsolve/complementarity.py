@@ -46,11 +46,11 @@ def _follow_path(problem: Problem, runner: Runner, weight: float) -> Outcome:
 
 
 def _rank(problem: Problem, outcome: Outcome) -> tuple[bool, float]:
-    solved = outcome.status < 100 or outcome.status is Status.UNBOUNDED
-    return (
-        not solved,
-        problem.sense * outcome.answer.point.f if solved else outcome.answer.residuals.violation,
-    )
+    """Solved ones by objective, then the others by violation."""
+    status, (point, _, measures) = outcome
+    if status < 100 or status is Status.UNBOUNDED:
+        return False, problem.sense * point.f
+    return True, measures.violation
 
 
 def _is_final(status: Status) -> bool:

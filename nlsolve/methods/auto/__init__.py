@@ -29,10 +29,8 @@ class _Stage(NamedTuple):
 class _Hybrid:
     def __init__(self, model: Model, start: Start, options: Options) -> None:
         self.model, self.start, self.options = model, start, options
-        self.records, self.rays = (
-            Records(model, options.acceptable_tol),
-            RaySearch(model, start.point),
-        )
+        self.records = Records(model, options.acceptable_tol)
+        self.rays = RaySearch(model, start.point)
         self.note = ""  # for the next line of the log
 
     def iterates(self) -> Iterates:
@@ -46,13 +44,14 @@ class _Hybrid:
                 if records.dead_end and first in set_aside:
                     set_aside.remove(first)  # it may have been on its way to a feasible point
                     yield from self._run(self._begin(first), 2 * patience)
-                if records.dead_end:
+                elif records.dead_end:
                     if not (yield from self._escape(records.dead_end)):
                         return Ending.LEAST_VIOLATION
                     queue.insert(0, Rescue("ipm", warm=True))
-                stage = self._begin(queue.pop(0))
-                if isinstance((yield from self._run(stage, patience)), Trouble):
-                    set_aside.append(stage)
+                else:
+                    stage = self._begin(queue.pop(0))
+                    if isinstance((yield from self._run(stage, patience)), Trouble):
+                        set_aside.append(stage)
             queue, set_aside = set_aside, []
         return Ending.STALLED
 
@@ -82,10 +81,8 @@ class _Hybrid:
         start, origin, best = self.start._replace(y=None, z=None), "start", self.records.best
         if stage.warm and best and (point := self.model.at(best.point.x)).differentiable:
             # Multipliers would make ipm trust the active set that has just given trouble.
-            start, origin = (
-                start._replace(point=point, y=None if stage.method == "ipm" else best.y),
-                "best point",
-            )
+            y = None if stage.method == "ipm" else best.y
+            start, origin = start._replace(point=point, y=y), "best point"
         self.note += f"; {stage.method} takes over from the {origin}"
         options = replace(self.options, mu_strategy=stage.mu_strategy)
         return _Stage(stage.method, _as_later_stage(load(stage.method)(self.model, start, options)))

@@ -57,23 +57,22 @@ class _Run:
         self.search = FilterSearch(self.interior, self.newton, self.first.primal)
 
     def iterates(self) -> Iterates:
+        """Algorithm A."""
         state, barrier, plateau = self.first, self.barrier, Plateau()
         stuck, stuck_at_floor = False, 0
         yield self._iterate(Move(state))
         while stuck_at_floor < STUCK_AT_FLOOR:
             violation = self.model.residuals(state.primal.point, state.y).violation
-            move = None
-            if not plateau.reached(state.primal.theta, violation) and self.newton.factor(
-                state, barrier.mu
-            ):
-                correction = barrier.update(state, stuck)
-                move = self.search.search(state, barrier.mu, correction)
+            has_stalled, move = plateau.reached(state.primal.theta, violation), None
+            if not has_stalled and self.newton.factor(state, barrier.mu):  # A-4
+                correction = barrier.update(state, stuck)  # A-3, which here needs the factors
+                move = self.search.search(state, barrier.mu, correction)  # A-5 to A-7
             if move is None and violation > self.tol and state.primal.theta > 0:
-                restored = yield from self._restore(state.primal)
+                restored = yield from self._restore(state.primal)  # A-9
                 if isinstance(restored, Ending):
                     return restored
                 move = Move(restored, alpha=1.0)
-            if move is None:
+            if move is None:  # feasible, so try again with no filter and a lower mu
                 self.search.forget()
             else:
                 yield self._iterate(move)

@@ -36,7 +36,7 @@ class FilterSearch:
         self._interior, self._newton = interior, newton
         self._theta_max = 1e4 * max(1.0, first.theta)
         self._theta_min = 1e-4 * max(1.0, first.theta)
-        self._filter: list[tuple[float, float, float]] = []
+        self._filter: list[tuple[float, float, float]] = []  # theta, f, barrier
         self._mu = 0.0
         self._recent: deque[tuple[float, float]] = deque(maxlen=1 if interior.model.m else MEMORY)
         self._blocked_run = self._resets = 0

@@ -99,9 +99,8 @@ def _search(
     """An Armijo search, along an arc that follows the rows' curvature if the full step fails."""
     model, primal = interior.model, state.primal
     step = newton.step(mu)
-    change = (
-        model.jacobian_pattern.times(primal.point.jacobian, step.w[: model.n]) - step.w[model.n :]
-    )
+    dx, ds = step.w[: model.n], step.w[model.n :]
+    change = model.jacobian_pattern.times(primal.point.jacobian, dx) - ds
     slope = float(primal.infeasibility @ change) + mu * interior.barrier_slope(primal, step)
 
     def accepts(trial: Primal, alpha: float) -> bool:
