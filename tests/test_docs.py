@@ -21,6 +21,7 @@ def blocks():
 @pytest.mark.parametrize(("language", "code"), list(blocks()))
 def test_the_example_runs(tmp_path, language, code):
     shutil.copytree(MODELS, tmp_path / "models", ignore=shutil.ignore_patterns("*.sol"))
+    (tmp_path / "benchmarks").symlink_to(ROOT / "benchmarks")
     (tmp_path / "bin").symlink_to(ROOT / "bin")
     (tmp_path / "example").write_text(code, "utf-8")
     done = subprocess.run(
