@@ -7,6 +7,7 @@ from nl_writer import Complements, cos, exp, log, sqrt, total, write_model
 import nlsolve
 from nlsolve import Status
 from nlsolve.ampl.nl import read_nl
+from nlsolve.methods.auto import curvature
 from nlsolve.model.point import Point
 from nlsolve.model.residuals import residuals
 
@@ -125,6 +126,56 @@ def test_a_start_at_which_the_violation_is_greatest_is_left(tmp_path):
         start=[0, 0],
     )
     assert (result.solved, result.objective) == (True, pytest.approx(1))
+
+
+SADDLES = {
+    "maximum": ({"objective": lambda x: (x[0] ** 2 + x[1] ** 2 - 1) ** 2}, 0),
+    "rows": (
+        {"objective": lambda x: x[0] * x[1], "rows": lambda x: [(-1, x[0], 2), (-1, x[1], 2)]},
+        -2,
+    ),
+    "symmetry": (
+        {
+            "objective": lambda x: (x[0] - 1) ** 2 * x[0] ** 2 + (x[1] - 1) ** 2 * x[1] ** 2,
+            "rows": lambda x: [(1, x[0] + x[1], 1)],
+        },
+        0,
+    ),
+    # The objective is convex: the curvature that leads down is that of the row.
+    "curved row": (
+        {
+            "objective": lambda x: x[0] ** 2 + (x[1] - 3) ** 2,
+            "rows": lambda x: [(0, x[1] - x[0] ** 2, 0)],
+        },
+        2.75,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SADDLES)
+def test_a_saddle_is_not_the_answer(tmp_path, name):
+    model, optimum = SADDLES[name]
+    assert solve(tmp_path, {"method": "ipm"}, start=[0, 0], **model).objective > optimum + 0.1
+    result = solve(tmp_path, start=[0, 0], **model)
+    assert (result.status, result.objective) == (Status.OPTIMAL, pytest.approx(optimum, abs=1e-6))
+
+
+def test_curvature_across_an_active_row_leads_nowhere(tmp_path):
+    result = solve(
+        tmp_path,
+        objective=lambda x: x[0] ** 2 - x[1] ** 2,
+        rows=lambda x: [(0, x[1], 0)],
+        start=[0, 0],
+    )
+    assert (result.status, result.iterations) == (Status.OPTIMAL, 0)
+
+
+def test_a_first_order_point_is_kept_if_leaving_it_ends_higher(tmp_path, monkeypatch):
+    monkeypatch.setattr(curvature, "point_below", lambda model, *_: model.at(np.array([2.1])))
+    # The well near 2 is higher than the one at 0.
+    result = solve(tmp_path, objective=lambda x: x[0] ** 2 * ((x[0] - 2) ** 2 + 0.1), start=[0])
+    assert (result.status, result.objective) == (Status.OPTIMAL, 0)
+    assert max(iteration.objective for iteration in result.history) > 0.3
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from nlsolve.methods import Ending, Iterate, Iterates, Start, ipm, load
-from nlsolve.methods.auto import elsewhere
+from nlsolve.methods.auto import elsewhere, saddles
 from nlsolve.methods.auto.progress import Records, Trouble, Watch
 from nlsolve.methods.auto.rays import RaySearch
 from nlsolve.methods.auto.rules import Rescue, patience_by_round, rescues
@@ -18,6 +18,12 @@ from nlsolve.options import Options
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
+    if options.hessian_approximation != "exact":
+        return _stages(model, start, options)
+    return saddles.iterates(_stages, model, start, options)
+
+
+def _stages(model: Model, start: Start, options: Options) -> Iterates:
     return _Hybrid(model, start, options).iterates()
 
 
