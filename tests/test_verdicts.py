@@ -1,5 +1,7 @@
 """Models without a regular optimum: conflicts, rays and Fritz John points, by default options."""
 
+import math
+
 import numpy as np
 import pytest
 from nl_writer import Complements, cos, exp, log, sqrt, total, write_model
@@ -126,6 +128,27 @@ def test_a_start_at_which_the_violation_is_greatest_is_left(tmp_path):
         start=[0, 0],
     )
     assert (result.solved, result.objective) == (True, pytest.approx(1))
+
+
+def test_a_plateau_of_the_violation_is_crossed(tmp_path):
+    result = solve(
+        tmp_path,
+        objective=total,
+        rows=lambda x: [(1, 1e-3 * math.prod(x), None), (None, total(v**4 for v in x), 750)],
+        bounds=8 * [(0, None)],
+        start=8 * [0],
+    )
+    assert (result.solved, result.objective) == (True, pytest.approx(8 * 1e3 ** (1 / 8)))
+
+
+def test_a_dead_end_is_not_returned_when_far_less_violation_was_seen(tmp_path):
+    # The violation is 5 at the start, where it is greatest, and 1 on the circle of radius 2.
+    result = solve(
+        tmp_path,
+        rows=lambda x: [(None, (x[0] ** 2 + x[1] ** 2 - 4) ** 2 / 4, -1)],
+        start=[0, 0],
+    )
+    assert (result.status, np.hypot(*result.x)) == (Status.INFEASIBLE, pytest.approx(2, abs=1e-3))
 
 
 SADDLES = {

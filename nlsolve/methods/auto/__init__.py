@@ -16,6 +16,9 @@ from nlsolve.methods.auto.rules import Rescue, patience_by_round, rescues
 from nlsolve.model.prepared import Model
 from nlsolve.options import Options
 
+FAR_LESS = 0.5
+"""A point with this part of the violation shows that a dead end is not the least."""
+
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
     if options.hessian_approximation != "exact":
@@ -94,13 +97,20 @@ class _Hybrid:
         return _Stage(stage.method, _as_later_stage(load(stage.method)(self.model, start, options)))
 
     def _escape(self, dead_end: Iterate) -> Generator[Iterate, None, bool]:
-        """Whether a feasible point turns up elsewhere. If not, the last iterate is `dead_end`."""
+        """Whether a feasible point turns up elsewhere. If not, the last iterate is a dead end."""
         for iterate in elsewhere.attempts(self.model, self.start.point, dead_end, self.options):
             yield iterate
             self.records.see(iterate)
             if self.records.feasible:
                 self.note = "auto: that point is feasible"
                 return True
+        best, violation = self.records.best, self.model.violation
+        if best and violation(best.point) < FAR_LESS * violation(dead_end.point):
+            self.note = "auto: a point of far less violation was seen"
+            yield from self._run(self._begin(Rescue("ipm", warm=True)), 1)
+            if self.records.feasible:
+                return True
+            dead_end = self.records.dead_end or dead_end
         yield dead_end._replace(is_step=False, note="auto: ending at the point of least violation")
         return False
 

@@ -31,9 +31,11 @@ def attempts(
         search = ipm.seek_feasibility(model, Start(point), options)
         note = "auto: the conflict may be local; seeking a feasible point from another start"
         yield next(search)._replace(note=note, is_step=False)
+        removable = 0.0
         for iterate in islice(search, ITERATIONS):
             yield iterate
-            if model.removable_violation(iterate.point, iterate.y) <= SETTLED:
+            before, removable = removable, model.removable_violation(iterate.point, iterate.y)
+            if removable <= min(before, SETTLED):  # on a plateau it is small too, but grows
                 break
 
 

@@ -97,4 +97,5 @@ class Records:
         if last is None or self._model.residuals(last.point, last.y).violation <= FEASIBLE:
             return
         if self._model.removable_violation(last.point, last.y) <= 10 * LEAST_VIOLATION:
-            self._least_violation = last
+            earlier = self._least_violation or last
+            self._least_violation = min(last, earlier, key=lambda i: self._model.violation(i.point))
