@@ -1,6 +1,7 @@
 """Models without a regular optimum: conflicts, rays and Fritz John points, by default options."""
 
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from nl_writer import Complements, cos, exp, log, sqrt, total, write_model
 import nlsolve
 from nlsolve import Status
 from nlsolve.ampl.nl import read_nl
+from nlsolve.methods import Ending, ipm
 from nlsolve.methods.auto import curvature
 from nlsolve.model.point import Point
 from nlsolve.model.residuals import residuals
@@ -149,6 +151,35 @@ def test_a_dead_end_is_not_returned_when_far_less_violation_was_seen(tmp_path):
         start=[0, 0],
     )
     assert (result.status, np.hypot(*result.x)) == (Status.INFEASIBLE, pytest.approx(2, abs=1e-3))
+
+
+@pytest.mark.parametrize("bounds", [None, [(0, 50), (0, None)]])
+def test_a_narrow_curved_valley_is_crossed_in_leaps(tmp_path, bounds):
+    model = {
+        "objective": lambda x: 1e8 * (x[1] - x[0] ** 2) ** 2 + (x[0] - 30) ** 2,
+        "start": [1, 1],
+        "bounds": bounds,
+    }
+    assert not solve(tmp_path, {"method": "ipm", "max_iter": 500}, **model).solved
+    result = solve(tmp_path, {"max_iter": 500}, **model)
+    assert (result.solved, result.x) == (True, pytest.approx([30, 900]))
+
+
+def test_a_leap_that_ends_as_it_lands_hands_over(tmp_path, monkeypatch):
+    whole = ipm.iterates
+
+    def cut_short_if_warm(model, start, options):
+        yield from islice(whole(model, start, options), None if start.y is None else 15)
+        return Ending.STALLED
+
+    monkeypatch.setattr(ipm, "iterates", cut_short_if_warm)
+    result = solve(
+        tmp_path,
+        {"max_iter": 400},
+        objective=lambda x: 1e8 * (x[1] - x[0] ** 2) ** 2 + (x[0] - 1e4) ** 2 / 1e4,
+        start=[1, 1],
+    )
+    assert "penalty_ipm" in {iteration.phase for iteration in result.history}
 
 
 SADDLES = {

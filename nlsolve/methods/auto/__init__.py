@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from nlsolve.methods import Ending, Iterate, Iterates, Start, ipm, load
-from nlsolve.methods.auto import elsewhere, saddles
+from nlsolve.methods.auto import elsewhere, saddles, valleys
 from nlsolve.methods.auto.progress import Records, Trouble, Watch
 from nlsolve.methods.auto.rays import RaySearch
 from nlsolve.methods.auto.rules import Rescue, patience_by_round, rescues
@@ -44,7 +44,8 @@ class _Hybrid:
 
     def iterates(self) -> Iterates:
         records, rounds = self.records, patience_by_round(self.model)
-        first = _Stage("ipm", ipm.iterates(self.model, self.start, self.options))
+        method = ipm if self.model.m else valleys
+        first = _Stage("ipm", method.iterates(self.model, self.start, self.options))
         outcome = yield from self._run(first, rounds[0])
         queue: list[_Stage | Rescue] = [*rescues(self.model, self.options, outcome)]
         set_aside: list[_Stage | Rescue] = [first] if isinstance(outcome, Trouble) else []

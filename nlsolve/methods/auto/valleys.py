@@ -1,0 +1,64 @@
+"""Leaping along a narrow, curved valley, where Newton's steps stay short for thousands of turns.
+
+This is continuation: a secant of the path so far predicts, and a few steps of `ipm` correct.
+"""
+
+from collections.abc import Generator
+from itertools import islice
+
+import numpy as np
+
+from nlsolve.methods import Ending, Iterate, Iterates, Start, ipm
+from nlsolve.model.prepared import Model, ModelPoint
+from nlsolve.options import Options
+
+CRAWL = 200
+"""The iterations after which a model without rows is taken to be in such a valley."""
+
+LANDING = 20
+"""The iterations within which a leap must have led lower."""
+
+
+def iterates(model: Model, start: Start, options: Options) -> Iterates:
+    """Those of `ipm`, with leaps. They double while they succeed; after a failure the wait does."""
+    run, stride, wait = ipm.iterates(model, start, options), 1.0, 2 * LANDING
+    here = yield from _lowest(run, CRAWL - wait)
+    while not isinstance(here, Ending):
+        behind, here = here, (yield from _lowest(run, wait))
+        while not isinstance(here, Ending):
+            ahead = model.at(here.x + stride * (here.x - behind.x))
+            if not ahead.differentiable:
+                break
+            leap = ipm.iterates(model, start._replace(point=ahead, y=np.zeros(0), z=None), options)
+            if not (landed := (yield from _land(leap, here, model, options))):
+                break
+            run, behind, here, stride, wait = leap, here, landed, 2.0, LANDING
+        stride, wait = 1.0, 2 * wait
+    return here
+
+
+def _lowest(run: Iterates, steps: int) -> Generator[Iterate, None, ModelPoint | Ending]:
+    """Pass on so many iterates, and return the lowest, or the ending if that comes first."""
+    lowest: ModelPoint | None = None
+    for _ in range(steps):
+        try:
+            iterate = next(run)
+        except StopIteration as stop:
+            return stop.value or Ending.STALLED  # a leap may have ended as it landed
+        yield iterate
+        lowest = iterate.point if lowest is None or iterate.point.f < lowest.f else lowest
+    return lowest or Ending.STALLED
+
+
+def _land(
+    leap: Iterates, here: ModelPoint, model: Model, options: Options
+) -> Generator[Iterate, None, ModelPoint | None]:
+    """Pass on the first iterates of a leap, and return the lowest if it is below `here`."""
+    lowest, note = here, "auto: leaping along the valley"
+    for iterate in islice(leap, LANDING):
+        error = model.residuals(iterate.point, iterate.y).error
+        if iterate.point.f >= here.f and error <= options.acceptable_tol:
+            break  # a plateau or a worse optimum, which the driver would take for the answer
+        yield iterate._replace(note=note)
+        lowest, note = min(lowest, iterate.point, key=lambda point: point.f), ""
+    return None if lowest is here else lowest
