@@ -285,3 +285,9 @@ def test_the_method_stops_by_itself_when_nothing_is_left_to_gain(tmp_path):
         for _ in range(100):
             next(run)
     assert stop.value.value is Ending.STALLED
+
+
+def test_null_steps_at_a_kink_end_the_run_early(tmp_path):
+    model = {"objective": lambda x: abs(x[0] - 1) + 0.05 * x[0] ** 2, "start": [3]}
+    result = solve(tmp_path, model, max_iter=500)
+    assert (result.status, result.x) == (Status.STALLED, pytest.approx([1]))

@@ -55,7 +55,7 @@ class LineSearch:
             goal = merit + ARMIJO * alpha * min(step.slope, 0.0) + noise
             trial = self._corrected_trial(alpha, goal)
             if trial and trial.merit <= goal and trial.point.differentiable:
-                negligible = -step.slope <= noise or size <= ROUNDING
+                negligible = -step.slope <= noise or alpha * size <= ROUNDING
                 reached = self._accept(trial, alpha)
                 return Move(reached, alpha, alpha < first, self._trials, negligible)
             alpha *= 0.5
