@@ -132,6 +132,14 @@ def test_a_start_at_which_the_violation_is_greatest_is_left(tmp_path):
     assert (result.solved, result.objective) == (True, pytest.approx(1))
 
 
+@pytest.mark.parametrize(("a", "b"), [(1, 1), (1, -1), (-1, 1), (-1, -1)])
+def test_a_domain_is_found_in_any_direction_from_the_start(tmp_path, a, b):
+    result = solve(
+        tmp_path, objective=lambda x: x[0] ** 2 + x[1] ** 2 - log(a * x[0] + b * x[1]), start=[0, 0]
+    )
+    assert (result.solved, result.x) == (True, pytest.approx([a / 2, b / 2]))
+
+
 def test_a_plateau_of_the_violation_is_crossed(tmp_path):
     result = solve(
         tmp_path,

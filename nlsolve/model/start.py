@@ -9,6 +9,7 @@ from nlsolve.model.point import Point
 from nlsolve.model.problem import Problem
 
 GOLDEN_RATIO = 0.6180339887498949
+SCATTERED = 45
 
 
 def pushed_inside(x: Reals, lower: Reals, upper: Reals, push: float) -> Reals:
@@ -45,3 +46,7 @@ def _alternatives(problem: Problem, x: Reals) -> Iterator[Reals]:
     shift = (0.5 + scatter(len(x))) * np.maximum(1.0, np.abs(x))
     for size in (0.01, 1.0):
         yield pushed_inside(x + size * shift, lower, upper, 0.01)
+    # A domain such as that of log(x - y) may lie in any direction.
+    for seed in range(1, SCATTERED + 1):
+        shift = (2 * scatter(len(x), seed) - 1) * np.maximum(1.0, np.abs(x))
+        yield pushed_inside(x + 10.0 ** (seed % 3 - 1) * shift, lower, upper, 0.01)
