@@ -10,6 +10,7 @@ from nlsolve.model.problem import Problem
 
 GOLDEN_RATIO = 0.6180339887498949
 SCATTERED = 45
+"""The points tried in all directions, when those near the start have no derivatives."""
 
 
 def pushed_inside(x: Reals, lower: Reals, upper: Reals, push: float) -> Reals:
@@ -39,14 +40,14 @@ def usable_start(problem: Problem) -> Point:
 
 
 def _alternatives(problem: Problem, x: Reals) -> Iterator[Reals]:
-    lower, upper = problem.x_lower, problem.x_upper
+    lower, upper, units = problem.x_lower, problem.x_upper, np.maximum(1.0, np.abs(x))
     for push in (0.01, 0.1, 0.5):
         yield pushed_inside(x, lower, upper, push)
     # Unequal shifts get off singularities that no bound marks, as in 1/x or 1/(x - y) at zero.
-    shift = (0.5 + scatter(len(x))) * np.maximum(1.0, np.abs(x))
+    shift = (0.5 + scatter(len(x))) * units
     for size in (0.01, 1.0):
         yield pushed_inside(x + size * shift, lower, upper, 0.01)
     # A domain such as that of log(x - y) may lie in any direction.
     for seed in range(1, SCATTERED + 1):
-        shift = (2 * scatter(len(x), seed) - 1) * np.maximum(1.0, np.abs(x))
+        shift = (2 * scatter(len(x), seed) - 1) * units
         yield pushed_inside(x + 10.0 ** (seed % 3 - 1) * shift, lower, upper, 0.01)

@@ -58,7 +58,7 @@ def _most_concave(model: Model, point: ModelPoint, hessian: Reals) -> Reals | No
     while high > 1.25 * low:
         middle = (low * high) ** 0.5
         low, high = (low, middle) if is_convex(middle) else (middle, high)
-    is_convex(high)
+    is_convex(high)  # leaves the factors of this shift for the solves
     direction = scatter(model.n) - 0.5
     for _ in range(INVERSE_ITERATIONS):
         direction = high * kkt.solve(np.pad(direction, (0, model.m)))[: model.n]

@@ -28,19 +28,23 @@ CAUTIOUS = Rescue("ipm", warm=False, mu_strategy="monotone")
 AFRESH = Rescue("penalty_ipm", warm=False)
 
 
+def is_small(model: Model) -> bool:
+    return model.n + model.m <= SMALL
+
+
 def patience_by_round(model: Model) -> list[int]:
     """How much longer than `progress.py` says a stage may be in trouble, at each of its turns.
 
     Large models and those without rows are mostly slow rather than stuck, and gain by waiting.
     """
-    first = 1 if model.m and model.n + model.m <= SMALL else 4
+    first = 1 if model.m and is_small(model) else 4
     return [first, 4 * first, 16 * first]
 
 
 def rescues(model: Model, options: Options, trouble: Trouble | Ending) -> list[Rescue]:
     if options.hessian_approximation != "exact":
         return [Rescue("linf_sqp", warm=True), CAUTIOUS]
-    if model.n + model.m > SMALL:
+    if not is_small(model):
         return [ELASTIC, CAUTIOUS]
     if trouble in (Trouble.TINY_STEPS, Trouble.NO_PROGRESS):
         return [SMOOTH, ELASTIC, CAUTIOUS, ACTIVE_SET]

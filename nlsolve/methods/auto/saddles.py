@@ -8,7 +8,7 @@ from collections.abc import Generator
 import numpy as np
 
 from nlsolve.methods import Ending, Iterate, Iterates, Method, Start
-from nlsolve.methods.auto.rules import SMALL
+from nlsolve.methods.auto.rules import is_small
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -63,7 +63,7 @@ def _until_stationary(
 
 def _point_below(model: Model, iterate: Iterate, steps: int) -> ModelPoint | None:
     """A last step without a shift has shown the curvature already, unless it came from afar."""
-    from_afar = steps <= (FEW_STEPS if model.n + model.m <= SMALL else 0)
+    from_afar = steps <= (FEW_STEPS if is_small(model) else 0)
     if not from_afar and iterate.details.get("shift") == 0:
         return None
     from nlsolve.methods.auto.curvature import point_below
