@@ -83,6 +83,7 @@ class Result:
     optima: tuple[Optimum, ...] = field(default=(), repr=False)
     timings: Mapping[str, float] = field(default_factory=dict, repr=False)
     search: Search | None = field(default=None, repr=False)
+    evidence: str = field(default="", repr=False)
 
     @property
     def solved(self) -> bool:

@@ -12,6 +12,8 @@ LAYERS = [
     "parallel",
     "driver",
     "ampl report methods",
+    "verify",
+    "reformulate",
     "result autodiff",
     "model",
     "linalg",

@@ -14,7 +14,7 @@ from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Bytes, Ints
 from nlsolve.kernels.expressions.graph import ZERO, Graph
 from nlsolve.kernels.nl.segments import Body
-from nlsolve.model.problem import NO_PAIRS, Complementarity, Functions, Nlp
+from nlsolve.model.problem import NO_COMPLEMENTARITY, Complementarity, Functions, Nlp
 from nlsolve.support.text import UTF16_MARKS, decode
 
 MAX_FILE_SIZE = 1 << 30  # keeps every index within 32 bits
@@ -56,7 +56,7 @@ def read_nl(path: str, objno: int = 1, opener: Opener = from_disk) -> tuple[Nlp,
         maximize=objective is not None and bool(body.senses[objective]),
         integers=np.concatenate([np.arange(part.start, part.stop) for part in header.integers]),
         sets=special_sets(suffixes.variables),
-        pairs=_pairs(body.pairs),
+        complementarity=_complementarity(body.pairs),
         variable_names=variable_names,
         row_names=row_names,
         objective_name=others[objective] if others and objective is not None else "the objective",
@@ -140,8 +140,8 @@ def _check_jacobian(path: str, problem: Nlp, body: Body) -> None:
         )
 
 
-def _pairs(codes: Ints) -> Complementarity:
+def _complementarity(codes: Ints) -> Complementarity:
     (rows,) = codes.nonzero()
     if not len(rows):
-        return NO_PAIRS
+        return NO_COMPLEMENTARITY
     return Complementarity(rows, codes[rows] // 4 - 1, codes[rows] & 1 > 0, codes[rows] & 2 > 0)

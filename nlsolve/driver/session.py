@@ -9,11 +9,11 @@ from typing import Self, TextIO
 import numpy as np
 
 from nlsolve.ampl.inputs import library_files
-from nlsolve.driver.limits import Limits
+from nlsolve.driver.budget import Budget
 from nlsolve.model.bounds import without_huge_bounds
 from nlsolve.model.problem import Nlp
-from nlsolve.model.scaling import SUFFIX
 from nlsolve.options import Options
+from nlsolve.reformulate.scaling import SUFFIX
 from nlsolve.report.log import Log
 from nlsolve.result import Result
 from nlsolve.support.files import discard, protect, require_writable
@@ -39,7 +39,7 @@ class Session:
             discard(path)
             require_writable(path)
         self.options, self.log = options, _log(stream or sys.stdout, options)
-        self.limits, self.stopwatch = Limits(options, interrupted), Stopwatch()
+        self.budget, self.stopwatch = Budget(options, interrupted), Stopwatch()
         self._is_timed = bool(options.timing or options.report_file)
         self._cleanup = ExitStack()
 
@@ -84,9 +84,11 @@ def _log(stream: TextIO, options: Options) -> Log:
 
 
 def restated(problem: Nlp, options: Options) -> Nlp:
-    """The problem with the sense, the start and the infinite bounds that the options give it."""
+    """The problem with the sense, start, derivatives and infinite bounds that the options give."""
     maximize = problem.maximize if options.sense == "model" else options.sense == "maximize"
     suffix = problem.objective_suffixes.get(SUFFIX, 1.0) if options.scaling == "user" else 1.0
     maximize ^= (options.obj_scaling_factor < 0) ^ (suffix < 0)
     x_start = problem.x_start if options.start == "model" else np.zeros(problem.n)
-    return without_huge_bounds(replace(problem, maximize=maximize, x_start=x_start), options)
+    second_order = options.hessian_approximation == "exact"
+    problem = replace(problem, maximize=maximize, x_start=x_start, second_order=second_order)
+    return without_huge_bounds(problem, options)

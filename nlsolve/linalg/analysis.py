@@ -1,7 +1,8 @@
 """What the factorisations of one KKT structure share, and the workspace that keeps it."""
 
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,9 @@ class Structure(NamedTuple):
     labels: Ints | None = None
     """For a part of a whole that other parts may be cut from: each node's number in the whole."""
 
+    def equals(self, other: "Structure") -> bool:
+        return self.hessian.equals(other.hessian) and self.jacobian.equals(other.jacobian)
+
     def entries(self) -> tuple[Ints, Ints]:
         rows = np.concatenate((self.hessian.rows(), self.jacobian.width + self.jacobian.rows()))
         return rows, np.concatenate((self.hessian.columns, self.jacobian.columns))
@@ -46,8 +50,11 @@ class Workspace:
 
     def __init__(self, earlier: "Workspace | None" = None) -> None:
         self._kept: deque[Analysis] = deque(earlier._kept if earlier else (), MOST_KEPT)
-        self.sizes: Reals | None = None
-        """Of the variables, as the latest solve estimated them."""
+        self.lender: Callable[[], Any] | None = None
+        """A weak reference to the `KktSystem` whose storage others may borrow."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"lender": None}
 
     def analysis(self, structure: Structure, jacobian: Reals) -> Analysis:
         """One that serves the structure; J's values tell which variable suits which equality."""
@@ -77,7 +84,7 @@ def _analyse(structure: Structure, values: Reals) -> Analysis:
 def _fitted(kept: Analysis, part: Structure) -> Analysis | None:
     """The analysis with the slots of another structure, if it has all its nodes and entries."""
     whole = kept.structure
-    if whole.hessian.equals(part.hessian) and whole.jacobian.equals(part.jacobian):
+    if whole.equals(part):
         return kept
     if whole.labels is None or part.labels is None:
         return None

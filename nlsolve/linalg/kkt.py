@@ -1,5 +1,6 @@
 """The linear systems of Newton's method on the optimality conditions."""
 
+import weakref
 from copy import copy
 from math import inf
 from typing import NamedTuple
@@ -52,10 +53,19 @@ class KktSystem:
         self.error = 0.0
         self.factorizations = 0
 
-    def twin(self) -> "KktSystem":
-        """A system that overwrites this one's factors, and never pays for stricter pivots."""
-        twin = copy(self)
-        twin._ldl, twin._strictness, twin._may_tighten = copy(self._ldl), 0, False
+    def lent(self) -> "KktSystem":
+        """This system, whose storage may be `borrowed` from now on, while it lives."""
+        self._workspace.lender = weakref.ref(self)
+        return self
+
+    @staticmethod
+    def borrowed(structure: Structure, workspace: Workspace) -> "KktSystem | None":
+        """A system that overwrites the lender's factors, and never pays for stricter pivots."""
+        lender: KktSystem | None = workspace.lender() if workspace.lender else None
+        if lender is None or not lender._structure.equals(structure):
+            return None
+        twin = copy(lender)
+        twin._ldl, twin._strictness, twin._may_tighten = copy(lender._ldl), 0, False
         return twin
 
     @timed("factorisations")

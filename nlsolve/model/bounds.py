@@ -51,7 +51,7 @@ def relative_crossing(problem: Nlp) -> float:
 
 
 def uncrossed(problem: Nlp) -> Nlp:
-    """The problem with each such range closed at its middle, where it is missed least."""
+    """The problem with each such range closed at its middle, where it is violated least."""
     x_lower, x_upper = _closed(problem.x_lower, problem.x_upper)
     c_lower, c_upper = _closed(problem.c_lower, problem.c_upper)
     return replace(problem, x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper)

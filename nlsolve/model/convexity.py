@@ -1,7 +1,5 @@
 """Whether a model is evidently convex. A "no" only means that the rules do not show it."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from nlsolve.kernels.arrays import Ints, Mask, Reals
@@ -12,25 +10,19 @@ from nlsolve.kernels.expressions.intervals import Ranges, find_ranges
 from nlsolve.linalg.analysis import Structure
 from nlsolve.linalg.kkt import KktSystem
 from nlsolve.linalg.sparse import Pattern
-from nlsolve.model.problem import Nlp
+from nlsolve.model.problem import Nlp, per_problem
 
 ROUNDING = 1e-12
 """How far below zero an eigenvalue of a semidefinite matrix with a unit diagonal may be found."""
 
 MOST_FACTORISATIONS = 16
-_known: WeakKeyDictionary[Nlp, bool] = WeakKeyDictionary()
 
 
+@per_problem
 def is_convex(problem: Nlp) -> bool:
     """Whether every local optimum is global: the objective and all rows are convex, as used."""
-    if problem not in _known:
-        _known[problem] = _is_convex(problem)
-    return _known[problem]
-
-
-def _is_convex(problem: Nlp) -> bool:
     functions = problem.functions
-    if len(problem.pairs.rows):
+    if len(problem.complementarity.rows):
         return False
     wanted = _wanted(problem, objective=True)
     if not wanted.any():
@@ -45,7 +37,7 @@ def convex_sides(problem: Nlp) -> tuple[Mask, Mask]:
     missing, graph = _wanted(problem, objective=False), problem.functions.graph
     if graph is not None and missing.any():
         missing = _unproven(problem, graph, missing, all_or_none=False)
-    missing[problem.pairs.rows] = CONVEX | CONCAVE
+    missing[problem.complementarity.rows] = CONVEX | CONCAVE
     return missing[:-1] & CONVEX == 0, missing[:-1] & CONCAVE == 0
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.steps.vectors import all_finite
 from nlsolve.model.problem import Functions
@@ -16,13 +18,13 @@ class Point:
         self.x = x
         self.f, self.c = functions.values(x)
 
-    @classmethod
-    def with_slopes(
-        cls, functions: Functions, x: Reals, gradient: Reals, jacobian: Reals
-    ) -> "Point":
-        """A point that lacks derivatives of its own, with those that stand in for them."""
-        point = cls(functions, x)
-        vars(point)["_derivatives"] = gradient, jacobian
+    def with_finite_slopes(self) -> "Point":
+        """This point, or a copy with 0 for each derivative that does not exist."""
+        if self.differentiable:
+            return self
+        slopes = (np.where(np.isfinite(part), part, 0.0) for part in self._derivatives)
+        point = Point(self._functions, self.x)
+        vars(point)["_derivatives"] = tuple(slopes)
         return point
 
     @lazy

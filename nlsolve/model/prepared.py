@@ -1,5 +1,7 @@
 """The problem as methods see it: a scaled minimisation without fixed variables or idle rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlsolve.kernels.arrays import Ints, Mask, Reals
@@ -9,10 +11,9 @@ from nlsolve.linalg.analysis import Structure
 from nlsolve.linalg.kkt import KktSystem
 from nlsolve.linalg.sparse import Pattern
 from nlsolve.model.point import Point
-from nlsolve.model.problem import Nlp
+from nlsolve.model.problem import Nlp, Units
 from nlsolve.model.residuals import Residuals, removable_violation, residuals
-from nlsolve.model.scaling import Scaling
-from nlsolve.model.units import CONTRADICTION, Units, estimate_units
+from nlsolve.model.units import CONTRADICTION, completed_units
 from nlsolve.options import Options
 from nlsolve.support.lazy import lazy
 
@@ -20,20 +21,35 @@ SMALL = 1000
 """Up to this many variables and rows, extra factorisations and evaluations are cheap."""
 
 
+class Scaling(NamedTuple):
+    objective: float
+    rows: Reals
+    variables: Reals | None = None
+
+
+class _Maps(NamedTuple):
+    """From the problem's values to a model's. Points hold these, so they form no cycle with it."""
+
+    objective: float
+    rows: "_Selection"
+    gradient: "_Selection"
+    jacobian: "_Selection"
+
+
 class ModelPoint(Point):
     """A point of a `Model`, which remembers the point of the problem that it stands for."""
 
-    def __init__(self, model: "Model", x: Reals, source: Point) -> None:
-        self._model, self.source = model, source
+    def __init__(self, maps: _Maps, x: Reals, source: Point) -> None:
+        self._maps, self.source = maps, source
         self.x = x
-        self.f = model.objective_factor * source.f
-        self.c = model._rows.take(source.c)
+        self.f = maps.objective * source.f
+        self.c = maps.rows.take(source.c)
 
     @lazy
     def _derivatives(self) -> tuple[Reals, Reals]:
-        model, source = self._model, self.source
-        gradient = model.objective_factor * model._slopes.take(source.gradient)
-        return gradient, model._jacobian.take(source.jacobian)
+        maps, source = self._maps, self.source
+        gradient = maps.objective * maps.gradient.take(source.gradient)
+        return gradient, maps.jacobian.take(source.jacobian)
 
     @lazy
     def defined(self) -> bool:
@@ -49,14 +65,13 @@ class Model:
     """
 
     def __init__(
-        self,
-        problem: Nlp,
-        start: Point,
-        scaling: Scaling,
-        units: Units | None = None,
-        second_order: bool = True,
+        self, problem: Nlp, start: Point, scaling: Scaling | None = None, units: Units | None = None
     ) -> None:
-        self.units, self.second_order = units or estimate_units(problem, start), second_order
+        self.units = units or completed_units(problem, start)
+        self.second_order, scaling = (
+            problem.second_order,
+            scaling or Scaling(1.0, np.ones(problem.m)),
+        )
         self.problem, self.workspace = problem, problem.workspace
         self.objective_factor = problem.sense * scaling.objective
         self._template = start.x
@@ -74,6 +89,7 @@ class Model:
         self._jacobian = _Selection(
             entries, factors if divisors is None else factors * divisors[pattern.columns]
         )
+        self._maps = _Maps(self.objective_factor, self._rows, self._slopes, self._jacobian)
         self.variable_scale = self._variables.take(np.ones(problem.n))
         self.row_scale: Reals = scaling.rows[kept]
         self.x_lower = self._variables.take(problem.x_lower)
@@ -92,7 +108,6 @@ class Model:
         self.row_sizes = self._rows.take(self.units.rows)
         self.objective_size = scaling.objective * self.units.objective
         self.evaluations = 1
-        self._latest_kkt: KktSystem | None = None
         self._no_weights = np.zeros(problem.m)
         self._original: tuple[Reals | None, Reals] = None, self._no_weights
         self._measured: tuple[ModelPoint, Reals, Residuals] | None = None
@@ -104,15 +119,15 @@ class Model:
         return bool((np.abs(point.x) > CONTRADICTION * self.sizes)[self.variable_scale != 1].any())
 
     def view_of(self, source: Point) -> ModelPoint:
-        return ModelPoint(self, self._variables.take(source.x), source)
+        return ModelPoint(self._maps, self._variables.take(source.x), source)
 
     def at(self, x: Reals, clip: bool = True) -> ModelPoint:
         """Evaluate f and c at x; with `clip`, moved onto its bounds if it is outside."""
         self.evaluations += 1
         if clip:
             x = np.minimum(np.maximum(x, self.x_lower), self.x_upper)
-        source = Point(self.problem.functions, self._variables.put(x, self._template))
-        return ModelPoint(self, x, source)
+        source = Point(self.problem.functions, self.original_variables(x))
+        return ModelPoint(self._maps, x, source)
 
     @property
     def hessian_pattern(self) -> Pattern:
@@ -130,7 +145,7 @@ class Model:
 
     def kkt(self) -> KktSystem:
         """A system on the Hessian's and the Jacobian's patterns, which all analyse only once."""
-        own = Structure(self.hessian_pattern, self.jacobian_pattern, self.equalities, self.items)
+        own = self._structure()
         if self.workspace.has_only_other_parts(own):  # then analyse the whole, to serve all parts
             problem, functions = self.problem, self.problem.functions
             patterns = functions.hessian_pattern, functions.jacobian_pattern
@@ -138,14 +153,13 @@ class Model:
                 *patterns, problem.c_lower == problem.c_upper, np.arange(problem.n + problem.m)
             )
             self.workspace.analysis(whole, self.start.source.jacobian)
-        self._latest_kkt = KktSystem(own, self.workspace)
-        return self._latest_kkt
+        return KktSystem(own, self.workspace).lent()
 
     def borrowed_kkt(self) -> KktSystem:
         """One for a passing look, in a method's storage: methods factor afresh after each yield."""
         if not self.second_order:
             return self.first_order_kkt()
-        return self._latest_kkt.twin() if self._latest_kkt else self.kkt()
+        return KktSystem.borrowed(self._structure(), self.workspace) or self.kkt()
 
     def first_order_kkt(self) -> KktSystem:
         """A system without a Hessian."""
@@ -166,7 +180,7 @@ class Model:
         return float(np.abs(self.excess(point.c)).sum())
 
     def residuals(self, point: ModelPoint, y: Reals) -> Residuals:
-        """The residuals of the original problem, which are those that the judge reads."""
+        """Those of the unscaled problem."""
         if not (self._measured and self._measured[0] is point and self._measured[1] is y):
             measures = residuals(
                 self.problem, point.source, self.original_multipliers(y), self.units
@@ -179,6 +193,12 @@ class Model:
             self.problem, point.source, self._row_weights(weights), self.units.variables
         )
 
+    def original_variables(self, x: Reals) -> Reals:
+        return self._variables.put(x, self._template)
+
+    def scaled_variables(self, x: Reals) -> Reals:
+        return self._variables.take(x)
+
     def original_multipliers(self, y: Reals) -> Reals:
         if self._original[0] is not y:
             self._original = y, self._row_weights(y) / abs(self.objective_factor)
@@ -189,6 +209,9 @@ class Model:
 
     def scaled_bound_multipliers(self, z: Reals) -> Reals:
         return self._slopes.take(z) * abs(self.objective_factor)
+
+    def _structure(self) -> Structure:
+        return Structure(self.hessian_pattern, self.jacobian_pattern, self.equalities, self.items)
 
     def _row_weights(self, y: Reals) -> Reals:
         return self._rows.spread(y * self.row_scale, self._no_weights)
@@ -233,7 +256,7 @@ def _binding_rows(problem: Nlp, start: Point, free: Mask, sizes: Reals) -> Mask:
     varies = pattern.largest_terms(np.ones(len(pattern.columns)), free.astype(np.float64)) > 0
     sizes = np.maximum(np.abs(start.x), VANISHED**3 * sizes)
     terms = np.maximum(pattern.largest_terms(start.jacobian, sizes), np.abs(start.c))
-    slack = Options.acceptable_tol * terms  # no method could mend a miss; the judge still sees it
+    slack = Options.acceptable_tol * terms  # no method could mend it; the verifier sees it
     holds = (problem.c_lower - slack <= start.c) & (start.c <= problem.c_upper + slack)
     return (np.isfinite(problem.c_lower) | np.isfinite(problem.c_upper)) & (varies | ~holds)
 

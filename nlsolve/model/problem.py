@@ -1,8 +1,9 @@
 """The problem as its author stated it: optimise f(x) subject to bounds on x and on c(x)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from functools import wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from nlsolve.kernels.arrays import Ints, Mask, Reals
 from nlsolve.kernels.expressions.graph import Graph
 from nlsolve.linalg.analysis import Workspace
 from nlsolve.linalg.sparse import Pattern
+
+P = ParamSpec("P")
+Value = TypeVar("Value")
 
 
 class Fault(NamedTuple):
@@ -67,7 +71,7 @@ class Complementarity(NamedTuple):
     at_upper: Mask
 
 
-NO_PAIRS = Complementarity(*np.zeros((2, 0), np.int64), *np.zeros((2, 0), np.bool_))
+NO_COMPLEMENTARITY = Complementarity(*np.zeros((2, 0), np.int64), *np.zeros((2, 0), np.bool_))
 
 
 class SpecialSet(NamedTuple):
@@ -75,6 +79,30 @@ class SpecialSet(NamedTuple):
 
     members: Ints  # in the order of their weights
     width: int
+
+
+class Units(NamedTuple):
+    """Typical sizes, which stand in where a value or all the terms of a function vanish."""
+
+    variables: Reals
+    rows: Reals
+    """The largest term of each, for variables of those sizes."""
+    objective: float
+    """A typical term."""
+    steepest: float
+    """The objective's largest term."""
+    slopes: Reals
+    """The Jacobian's values, the gradient and the Hessian's diagonal that these come from; empty
+    after a reformulation."""
+    height: float = 0.0
+    """|f| at the start. On a plateau it is all that tells how much the objective can vary."""
+
+    def extended(self, variables: Reals, rows: Reals) -> "Units":
+        return self._replace(
+            variables=np.append(self.variables, variables),
+            rows=np.append(self.rows, rows),
+            slopes=self.slopes[:0],
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +119,7 @@ class Nlp:
     maximize: bool = False
     integers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     sets: Sequence[SpecialSet] = ()
-    pairs: Complementarity = NO_PAIRS
+    complementarity: Complementarity = NO_COMPLEMENTARITY
     variable_names: Sequence[str] = ()  # empty if the model came without names
     row_names: Sequence[str] = ()
     objective_name: str = "the objective"
@@ -101,6 +129,12 @@ class Nlp:
     notes: Sequence[str] = ()  # what the user should know about how the model was read
     files: Sequence[str] = ()  # that it was read from, and that no output may replace
     workspace: Workspace = field(default_factory=Workspace)  # shared by all that derive from this
+    second_order: bool = True  # whether the Hessian may be asked for
+    units: Units | None = None  # once they have been estimated
+    derived: dict[Any, Any] = field(default_factory=dict, init=False)  # see `per_problem`
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"derived": {}}
 
     @property
     def n(self) -> int:
@@ -120,3 +154,19 @@ class Nlp:
 
     def row_name(self, index: int) -> str:
         return self.row_names[index] if self.row_names else f"_scon[{index + 1}]"
+
+
+def per_problem(
+    derive: Callable[Concatenate[Nlp, P], Value],
+) -> Callable[Concatenate[Nlp, P], Value]:
+    """Keep a function's value with the problem. It must not refer to that very problem: the cycle
+    would hold a solve's memory until the collector runs."""
+
+    @wraps(derive)
+    def remembered(problem: Nlp, /, *arguments: P.args, **keywords: P.kwargs) -> Value:
+        key = derive, arguments
+        if key not in problem.derived:
+            problem.derived[key] = derive(problem, *arguments, **keywords)
+        return problem.derived[key]
+
+    return remembered

@@ -1,4 +1,4 @@
-"""The measures by which every answer is judged, on the problem as its author stated it."""
+"""The residuals of the optimality conditions, as the log shows them."""
 
 from typing import NamedTuple
 
@@ -7,38 +7,41 @@ import numpy as np
 from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.steps import optimality
 from nlsolve.model.point import Point
-from nlsolve.model.problem import Nlp
-from nlsolve.model.units import Units
+from nlsolve.model.problem import Nlp, Units
+
+NO_CAPS = np.zeros(0)
 
 
 class Residuals(NamedTuple):
     violation: float
-    """The worst miss of a row or bound, over max(1, |bound|, the row's largest term J_ij x_j)."""
+    """The worst of a row or bound, over max(1, |bound|, the row's largest term J_ij x_j)."""
     absolute_violation: float
-    """The worst miss as it stands, less what rounding explains."""
+    """The worst as it stands, less what rounding explains."""
     stationarity: float
     """The worst |multiplier| * min(1, slack on its side), over a scale that docs/results.md gives.
-    The variables' multipliers are their reduced costs, so this covers dual feasibility too."""
+    The variables' multipliers are the reduced gradient, so this covers dual feasibility too."""
     product_scale: float
     """What a multiplier times a small slack is divided by in `stationarity`."""
-    miss: float
-    """The violation without floors of 1: the worst miss beside its own row's terms."""
-    missed: int
-    """The variable, or n plus the row, with that miss."""
+    relative_violation: float
+    """The violation without floors of 1: relative to its own row's terms alone."""
+    most_violated: int
+    """The variable, or n plus the row, with that violation."""
 
     @property
     def error(self) -> float:
         return max(self.violation, self.stationarity)
 
 
-def residuals(problem: Nlp, point: Point, y: Reals, units: Units | None = None) -> Residuals:
+def residuals(
+    problem: Nlp, point: Point, y: Reals, units: Units | None = None, caps: Reals = NO_CAPS
+) -> Residuals:
     """Measure a point, with the multipliers of the Lagrangian sense * f + y'c."""
     pattern = problem.functions.jacobian_pattern
     sizes, row_sizes = units[:2] if units else (np.zeros(problem.n), np.zeros(problem.m))
     measures = optimality.residuals(
         point.x, problem.x_lower, problem.x_upper, point.f, point.gradient, problem.sense,
         point.c, problem.c_lower, problem.c_upper, y,
-        pattern.starts, pattern.columns, point.jacobian, sizes, row_sizes,
+        pattern.starts, pattern.columns, point.jacobian, sizes, row_sizes, caps,
     )  # fmt: skip
     return Residuals(*measures)
 
@@ -60,11 +63,16 @@ def removable_violation(problem: Nlp, point: Point, weights: Reals, sizes: Reals
 
 
 def admissible(problem: Nlp, y: Reals) -> Reals:
-    """Multipliers without those that press against a bound that is not there."""
+    """Multipliers without those whose sign belongs to a bound that is not there."""
     return np.where(np.isinf(np.where(y > 0, problem.c_upper, problem.c_lower)), 0.0, y)
 
 
-def reduced_costs(problem: Nlp, point: Point, y: Reals) -> Reals:
-    """The gradient of the Lagrangian: positive where a lower bound holds the variable."""
+def reduced_gradient(problem: Nlp, point: Point, y: Reals, weight: float = 1.0) -> Reals:
+    """The gradient of the Lagrangian: positive where a variable's lower bound is active."""
     pattern = problem.functions.jacobian_pattern
-    return problem.sense * point.gradient + pattern.transposed_times(point.jacobian, y)
+    return weight * problem.sense * point.gradient + pattern.transposed_times(point.jacobian, y)
+
+
+def excess(problem: Nlp, c: Reals) -> Reals:
+    """How far each row is above (+) or below (-) its bounds."""
+    return c - np.minimum(np.maximum(c, problem.c_lower), problem.c_upper)

@@ -15,7 +15,7 @@ from nlsolve.linalg.analysis import Structure
 from nlsolve.linalg.kkt import KktSystem
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp
-from nlsolve.model.residuals import reduced_costs
+from nlsolve.model.residuals import reduced_gradient
 from nlsolve.model.start import scatter, usable_start
 from nlsolve.model.units import estimate_units
 
@@ -56,7 +56,7 @@ class Linearised:
         self._hessian = problem.functions.hessian(x, problem.sense, y)
         if not (point.differentiable and np.isfinite(self._hessian).all()):
             raise Irregular("the model has no second derivatives there")
-        forces = np.concatenate((-reduced_costs(problem, point, y), y))
+        forces = np.concatenate((-reduced_gradient(problem, point, y), y))
         self.items = Items(np.concatenate((x, point.c)), forces)
 
     def hold(self, held: Mask, stiffness: Reals) -> None:
@@ -116,7 +116,7 @@ class RegularOptimum:
     dependent constraints, or a bound whose multiplier is nil; a large model has a few of those."""
 
     def __init__(self, problem: Nlp, x: Reals, y: Reals) -> None:
-        if len(problem.pairs.rows):
+        if len(problem.complementarity.rows):
             raise Irregular("complementarity constraints are degenerate by nature")
         self._problem, n, nothing = problem, problem.n, np.zeros(problem.n + problem.m)
         self._lower = np.concatenate((problem.x_lower, problem.c_lower))
@@ -239,7 +239,4 @@ class RegularOptimum:
 
 
 def _sizes(problem: Nlp) -> Reals:
-    known = problem.workspace.sizes
-    if known is not None and len(known) >= problem.n:  # a view adds its variables at the end
-        return known[: problem.n]
     return estimate_units(problem, usable_start(problem)).variables

@@ -4,16 +4,16 @@ The variables' sizes bring the start, the bounds, the right-hand sides and the d
 to 1 as they can be, by least squares on logarithms. So they follow any change of units.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from nlsolve.kernels.arrays import Mask, Reals
-from nlsolve.kernels.steps.rounding import ACCUMULATED, ROUNDING
+from nlsolve.kernels.steps.rounding import ACCUMULATED, ROUNDING, TINY
 from nlsolve.kernels.steps.sizes import fit_logarithms
 from nlsolve.model.point import Point
-from nlsolve.model.problem import Nlp
+from nlsolve.model.problem import Nlp, Units
+from nlsolve.model.propagation import FEW_SWEEPS, Box, implied_box
 from nlsolve.model.start import scatter
+from nlsolve.options import Options
 from nlsolve.support.timing import timed
 
 START_WEIGHT, BOUND_WEIGHT, SIDE_WEIGHT = 1.0, 0.25, 0.5
@@ -31,22 +31,8 @@ CONTRADICTION = 1e3
 """The factor by which a variable must outgrow its size; for a function, the square of this."""
 
 
-class Units(NamedTuple):
-    variables: Reals
-    rows: Reals
-    """The largest term of each, for variables of those sizes."""
-    objective: float
-    """A typical term."""
-    steepest: float
-    """The objective's largest term."""
-    slopes: Reals
-    """The Jacobian's values, the gradient and the Hessian's diagonal that these come from."""
-    height: float = 0.0
-    """|f| at the start. On a plateau it is all that tells how much the objective can vary."""
-
-
 @timed("set-up")
-def estimate_units(problem: Nlp, start: Point, second_order: bool = True) -> Units:
+def estimate_units(problem: Nlp, start: Point) -> Units:
     """Where all of a row's or a variable's slopes vanish, they are probed one estimated size away.
 
     A term of degree k then makes the next estimate overshoot k-fold, so probe k counts by 1 / k.
@@ -55,9 +41,9 @@ def estimate_units(problem: Nlp, start: Point, second_order: bool = True) -> Uni
     within = np.clip(x, problem.x_lower, problem.x_upper)
     if (x != start.x).any() and (cleared := Point(problem.functions, within)).differentiable:
         start = cleared  # junk has slopes to match
-    curvature = _curvature(problem, start) if second_order else np.zeros(problem.n)
-    known = np.concatenate((start.jacobian, start.gradient, curvature))
-    fit = _Fit(problem, x, c_lower, c_upper)
+    known = _slopes(problem, start)
+    box = implied_box(problem, Options.acceptable_tol, FEW_SWEEPS) if problem.m else None
+    fit = _Fit(problem, x, c_lower, c_upper, box)
     logs, slopes = fit.logs(known), known
     lacking = fit.lacking(known)
     n, guessed, course = problem.n, fit.unproven[: problem.n], _Course(problem.n)
@@ -78,14 +64,21 @@ def estimate_units(problem: Nlp, start: Point, second_order: bool = True) -> Uni
     return units._replace(height=abs(start.f))
 
 
-def revised_units(
-    problem: Nlp, point: Point, units: Units, second_order: bool = True
-) -> Units | None:
+def completed_units(problem: Nlp, start: Point) -> Units:
+    """The problem's own, with the slopes that a reformulation has left them without."""
+    if (units := problem.units) is None:
+        return estimate_units(problem, start)
+    if len(units.slopes) == len(start.jacobian) + 2 * problem.n:
+        return units
+    own = units_for(problem, units.variables, _slopes(problem, start))
+    return units._replace(steepest=max(own.steepest, units.steepest), slopes=own.slopes)
+
+
+def revised_units(problem: Nlp, point: Point, units: Units) -> Units | None:
     """Those that fit a later point, if it contradicts the old ones."""
-    curvature = _curvature(problem, point) if second_order else np.zeros(problem.n)
-    slopes = np.concatenate((point.jacobian, point.gradient, curvature))
+    slopes = _slopes(problem, point)
     if slopes.any() and not units.slopes.any():  # then the old ones were a guess
-        return estimate_units(problem, point, second_order)
+        return estimate_units(problem, point)
     new = units_for(problem, np.maximum(units.variables, np.abs(point.x)), slopes)
     # Terms that have vanished say nothing, but the objective's value may.
     change = max(new.steepest, min(abs(point.f), units.steepest)) / units.steepest
@@ -129,7 +122,9 @@ class _Course:
 class _Fit:
     """The unknowns are the logarithms of the variables' sizes, the rows' and the objective's."""
 
-    def __init__(self, problem: Nlp, x: Reals, c_lower: Reals, c_upper: Reals) -> None:
+    def __init__(
+        self, problem: Nlp, x: Reals, c_lower: Reals, c_upper: Reals, box: Box | None
+    ) -> None:
         functions, n, m = problem.functions, problem.n, problem.m
         pattern, no_variables = functions.jacobian_pattern, np.zeros(n, np.bool_)
         self._outer = np.concatenate((n + pattern.rows(), np.full(2 * n, n + m)))
@@ -148,7 +143,7 @@ class _Fit:
             _anchor(problem.x_upper, c_upper, BOUND_WEIGHT),
         ]
         self._weights = sum(weight for weight, _ in anchors) + STATED_WEIGHT
-        self._pulls = sum(weight * log for weight, log in anchors)
+        self._targets = sum(weight * log for weight, log in anchors)
         given, log = anchors[0][0] > 0, anchors[0][1]
         self.given = given
         curved = np.zeros(n + m + 1, np.bool_)
@@ -156,6 +151,15 @@ class _Fit:
         self.unproven = curved & ~given
         self._least = np.where(given, log - BELOW_START, -np.inf)
         self._most = np.where(given & curved, log + ABOVE_START, np.inf)
+        if box:  # what the rows imply is certain
+            least = np.log2(np.maximum(np.maximum(box.lower, -box.upper), 0.0))
+            most = np.maximum(np.abs(box.lower), np.abs(box.upper))
+            most = np.log2(
+                np.where((most > ACCUMULATED * np.abs(x)) & (box.lower < box.upper), most, np.inf)
+            )
+            self._least[:n], self._most[:n] = (
+                np.clip(e[:n], least, most) for e in (self._least, self._most)
+            )
 
     def lacking(self, slopes: Reals) -> Mask:
         told, known = np.zeros(len(self._least), np.bool_), self._counts & (slopes != 0)
@@ -174,13 +178,13 @@ class _Fit:
         entries = outer, inner, self._powers[used], np.log2(np.abs(slopes[used]))
         degree = np.maximum(np.bincount(inner, None, size) + np.bincount(outer, None, size), 1)
         steps = int(min(max(WORK / (len(used) + 1), FEWEST_STEPS), MOST_STEPS))
-        fitted = fit_logarithms(*entries, degree * self._weights, degree * self._pulls, steps)
+        fitted = fit_logarithms(*entries, degree * self._weights, degree * self._targets, steps)
         believed = np.clip(fitted, self._least, self._most)
         pinned = 1e3 * (np.abs(believed - fitted) > 1)
         if not pinned.any():
             return fitted
-        weights, pulls = self._weights + pinned, self._pulls + pinned * believed
-        return fit_logarithms(*entries, degree * weights, degree * pulls, steps)
+        weights, targets = self._weights + pinned, self._targets + pinned * believed
+        return fit_logarithms(*entries, degree * weights, degree * targets, steps)
 
 
 def _without_junk(problem: Nlp, x: Reals) -> tuple[Reals, Reals, Reals]:
@@ -212,18 +216,19 @@ def _residue(problem: Nlp, x: Reals) -> Reals | float:
 def _anchor(variables: Reals, rows: Reals, weight: float) -> tuple[Reals, Reals]:
     """Weights and logarithms of values that tell a size; zero and infinity tell none."""
     values = np.abs(np.concatenate((variables, rows, [0.0])))
-    tells = (0 < values) & (values < np.inf)
+    tells = (TINY < values) & (values < np.inf)
     weights = np.repeat([weight, SIDE_WEIGHT], [len(variables), len(rows) + 1])
     return weights * tells, np.log2(np.where(tells, values, 1.0))
 
 
-def _curvature(problem: Nlp, point: Point) -> Reals:
-    """The diagonal of the objective's Hessian."""
+def _slopes(problem: Nlp, point: Point) -> Reals:
+    """The Jacobian, the gradient, and the diagonal of the objective's Hessian."""
     diagonal = np.zeros(problem.n)
-    if not problem.functions.linear_objective:
+    if problem.second_order and not problem.functions.linear_objective:
         values = problem.functions.hessian(point.x, 1.0, np.zeros(problem.m))
         diagonal = problem.functions.hessian_pattern.diagonal(values)
-    return np.where(np.isfinite(diagonal), diagonal, 0.0)
+    diagonal = np.where(np.isfinite(diagonal), diagonal, 0.0)
+    return np.concatenate((point.jacobian, point.gradient, diagonal))
 
 
 def _probe(problem: Nlp, start: Point, reach: Reals) -> tuple[Point, float]:

@@ -28,7 +28,7 @@ def _choice(choices: tuple[str, ...], text: str) -> Any:
 
 
 class Tolerances(NamedTuple):
-    """All that the judge is told."""
+    """All that the verifier is told."""
 
     optimal: float
     acceptable: float

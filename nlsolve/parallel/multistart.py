@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from nlsolve.driver.account import Callback
-from nlsolve.driver.limits import Limits
+from nlsolve.driver.budget import Budget
 from nlsolve.driver.solve import solve
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.analysis import Workspace
@@ -29,26 +29,26 @@ LONGEST_LIST = 8
 
 
 def multistart(
-    problem: Nlp, options: Options, limits: Limits, log: Log,
+    problem: Nlp, options: Options, budget: Budget, log: Log,
     callback: Callback | None, executor: Executor | None,
 ) -> Result:  # fmt: skip
     """The model's own start runs first, here and with its log; then come the random ones."""
-    first = solve(problem, options, limits, log, callback)
+    first = solve(problem, options, budget, log, callback)
     tally = _Tally(problem, options, first)
     work = (first.seconds - first.history[0].seconds) * options.multistart if first.history else 0
     stays_here = options.workers == 1 or (options.workers == 0 and work < WORTH_PROCESSES)
     cold = replace(options, warm_start_init_point="no", output_file="")
     if callback or (stays_here and not executor):
-        others = _here(problem, cold, limits, callback)
+        others = _here(problem, cold, budget, callback)
     else:
-        others = _elsewhere(problem, cold, limits, executor)
+        others = _elsewhere(problem, cold, budget, executor)
     bar = ProgressBar(options.multistart, None if options.outlev else False)
     with closing(bar), closing(others):
         bar.count(first)
         for number, outcome in others if first.status is not Status.INTERRUPTED else ():
             tally.add(number, outcome)
             bar.count(outcome)
-    return replace(tally.result(), seconds=limits.elapsed())
+    return replace(tally.result(), seconds=budget.elapsed())
 
 
 def random_start(problem: Nlp, seed: int, number: int) -> Reals:
@@ -64,36 +64,36 @@ def random_start(problem: Nlp, seed: int, number: int) -> Reals:
 _Outcomes = Generator[tuple[int, Result | Exception], None, None]
 
 
-def _here(problem: Nlp, options: Options, limits: Limits, callback: Callback | None) -> _Outcomes:
+def _here(problem: Nlp, options: Options, budget: Budget, callback: Callback | None) -> _Outcomes:
     for number in range(1, options.multistart):
-        if limits.stops_all():
+        if budget.is_spent():
             return
-        result = _solve_from(problem, options, number, limits, callback)
+        result = _solve_from(problem, options, number, budget, callback)
         yield number, result
         if result.status is Status.INTERRUPTED:
             return
 
 
 def _elsewhere(
-    problem: Nlp, options: Options, limits: Limits, executor: Executor | None
+    problem: Nlp, options: Options, budget: Budget, executor: Executor | None
 ) -> _Outcomes:
     packed = pickle.dumps(problem)
     jobs = (partial(_unpack_and_solve, packed, options, k) for k in range(1, options.multistart))
-    with closing(run_jobs(jobs, executor, options.workers, limits.stops_all)) as finished:
+    with closing(run_jobs(jobs, executor, options.workers, budget.is_spent)) as finished:
         yield from ((number + 1, outcome) for number, outcome in finished)
 
 
 def _unpack_and_solve(packed: bytes, options: Options, number: int) -> Result:
-    return _solve_from(pickle.loads(packed), options, number, Limits(options), None)
+    return _solve_from(pickle.loads(packed), options, number, Budget(options), None)
 
 
 def _solve_from(
-    problem: Nlp, options: Options, number: int, limits: Limits, callback: Callback | None
+    problem: Nlp, options: Options, number: int, budget: Budget, callback: Callback | None
 ) -> Result:
     # Each start adds to its own copy, so that no path depends on which others ran before it.
     x, workspace = random_start(problem, options.seed, number), Workspace(problem.workspace)
     moved = replace(problem, x_start=x, workspace=workspace)
-    return solve(moved, options, limits, Log(None, options), callback)
+    return solve(moved, options, budget, Log(None, options), callback)
 
 
 class _Tally:

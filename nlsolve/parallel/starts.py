@@ -17,7 +17,7 @@ def solve_from_starts(
     callback: Callback | None = None, executor: "Executor | None" = None,
 ) -> Result:  # fmt: skip
     options = session.options
-    arguments = restated(problem, options), options, session.limits, session.log, callback
+    arguments = restated(problem, options), options, session.budget, session.log, callback
     if options.multistart == 1:
         return solve(*arguments)
     from nlsolve.parallel.multistart import multistart

@@ -32,6 +32,7 @@ def _document(problem: Nlp, options: Options, result: Result) -> dict[str, Any]:
             "status": result.status.name.lower(),
             "code": int(result.status),
             "solved": result.solved,
+            "evidence": result.evidence,
             "message": result.message,
         },
         "objective": {"value": result.objective, "maximize": problem.maximize},

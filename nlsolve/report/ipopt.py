@@ -6,7 +6,6 @@ from typing import TextIO
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.model.judge import Candidate
 from nlsolve.model.problem import Nlp
 from nlsolve.options import Options
 from nlsolve.report.log import Log
@@ -62,16 +61,16 @@ class IpoptLog(Log):
             self.line(_sizes(problem, self._options))
         super().opening(problem)
 
-    def iteration(self, iteration: Iteration, seen: Candidate) -> None:
+    def iteration(self, iteration: Iteration, x: Reals, absolute_violation: float) -> None:
         if not self._shows_iterations or iteration.number <= self._number:
             return
-        x, before = seen.point.x, self._x
+        before = self._x
         moved = 0.0 if before is None or len(before) != len(x) else _largest(x - before)
         self._x, self._number = x, iteration.number
         heading = [f"\n{HEADING}" if before is None else HEADING]
         lines = self._remarks + heading * (iteration.number % ROWS_PER_HEADING == 0)
         self._remarks = []
-        super().line("\n".join([*lines, _row(iteration, seen.residuals.absolute_violation, moved)]))
+        super().line("\n".join([*lines, _row(iteration, absolute_violation, moved)]))
 
     def message(self, result: Result) -> str:
         """One line under an empty one, as Pyomo's appsi counts them."""

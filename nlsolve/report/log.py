@@ -4,10 +4,10 @@ from contextlib import suppress
 from typing import TextIO
 
 from nlsolve.errors import InputError
-from nlsolve.model.judge import Candidate
+from nlsolve.kernels.arrays import Reals
 from nlsolve.model.problem import Nlp
-from nlsolve.model.scaling import SUFFIX
 from nlsolve.options import Options
+from nlsolve.reformulate.scaling import SUFFIX
 from nlsolve.result import Iteration, Result
 from nlsolve.support.text import complain, harmless
 from nlsolve.version import VERSION
@@ -56,7 +56,7 @@ class Log:
         if has_factors and self._options.scaling == "auto":
             self.line(f"the suffix {SUFFIX} counts only with nlp_scaling_method=user-scaling")
 
-    def iteration(self, iteration: Iteration, seen: Candidate) -> None:
+    def iteration(self, iteration: Iteration, x: Reals, absolute_violation: float) -> None:
         if not self._shows_iterations:
             return
         number, phase, objective, violation, stationarity, _, details = iteration

@@ -1,19 +1,19 @@
 """The closing message, as it goes into the .sol file and onto the screen."""
 
-from typing import TYPE_CHECKING
-
 from nlsolve.kernels.arrays import Reals
-from nlsolve.model.convexity import is_convex
 from nlsolve.model.discrete import fractions, spill
-from nlsolve.model.judge import Candidate
 from nlsolve.model.problem import Nlp
 from nlsolve.options import Options
-from nlsolve.report.explanation import explain_conflicts, explain_doubt, explain_fault, explain_ray
+from nlsolve.report.explanation import (
+    explain_conflict,
+    explain_fault,
+    explain_optimum,
+    explain_ray,
+    explain_shortfall,
+)
 from nlsolve.result import Status
+from nlsolve.verify.verdict import Verdict
 from nlsolve.version import VERSION
-
-if TYPE_CHECKING:
-    from nlsolve.model.conflict import Conflicts
 
 HEADLINES = {
     Status.OPTIMAL: "optimal solution found",
@@ -31,35 +31,25 @@ HEADLINES = {
 }
 
 
-def closing_message(
-    problem: Nlp,
-    status: Status,
-    answer: Candidate,
-    iterations: int,
-    conflicts: "Conflicts | None",
-) -> str:
-    point, residuals = answer.point, answer.residuals
+def closing_message(problem: Nlp, verdict: Verdict, iterations: int) -> str:
+    status, point, residuals = verdict.status, verdict.point, verdict.residuals
     figures = [f"objective {point.f:.12g}", f"violation {residuals.violation:.1e}"]
-    explanation = []
-    if conflicts:
-        explanation = explain_conflicts(conflicts)
+    if status is Status.INFEASIBLE:
+        explanation = explain_conflict(problem, verdict)
     elif status is Status.UNBOUNDED:
         explanation = explain_ray(problem, point)
-    elif status is Status.EVALUATION_ERROR:
+    elif status is Status.EVALUATION_ERROR or not point.defined:
         figures, explanation = ["no point to return"], explain_fault(problem, point)
     else:
         figures.append(f"stationarity {residuals.stationarity:.1e}")
-        if status >= 400:
-            explanation = [f"in doubt: {line}" for line in explain_doubt(problem, answer.doubt)]
-        if status in (Status.OPTIMAL, Status.ACCEPTABLE) and _is_global(problem):
-            explanation = ["the model is convex, so this optimum is global"]
+        explanation = [
+            f"in doubt: {line}" for line in explain_shortfall(problem, verdict.shortfall)
+        ]
+        if status < 100:
+            explanation = explain_optimum(problem, verdict.evidence)
     headline = f"nlsolve {VERSION}: {HEADLINES[status]}"
     counts = f"after {iterations} iterations: {', '.join(figures)}"
     return "\n".join([headline, counts, *explanation])
-
-
-def _is_global(problem: Nlp) -> bool:
-    return not (len(problem.integers) or problem.sets) and is_convex(problem)
 
 
 def relaxation_notice(problem: Nlp, options: Options, x: Reals) -> list[str]:

@@ -1,6 +1,8 @@
 """The second core, for work that comes in two parts. The parts never depend on who runs them."""
 
 import os
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -8,6 +10,7 @@ from typing import TypeVar
 
 Value = TypeVar("Value")
 _wanted: ContextVar[int] = ContextVar("threads", default=1)
+_lent = threading.local()
 
 
 @contextmanager
@@ -27,6 +30,11 @@ def allowed() -> int:
     return min(wanted, cores or 1)
 
 
+def processor_time() -> float:
+    """The seconds of this thread, and those that the second core has worked for it."""
+    return time.thread_time() + getattr(_lent, "seconds", 0.0)
+
+
 def both(first: Callable[[], Value], second: Callable[[], Value]) -> tuple[Value, Value]:
     """The results of two calls, made side by side if that is allowed."""
     if allowed() < 2:
@@ -37,5 +45,6 @@ def both(first: Callable[[], Value], second: Callable[[], Value]) -> tuple[Value
     try:
         own = first()
     finally:
-        other = reply.get()
+        other, seconds = reply.get()
+        _lent.seconds = getattr(_lent, "seconds", 0.0) + seconds
     return own, other[0] if other else second()  # then its exception is raised here

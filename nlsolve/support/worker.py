@@ -4,18 +4,21 @@ import ctypes
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from queue import SimpleQueue
 from typing import Any
 
+Reply = SimpleQueue[tuple[list[Any], float]]
+"""A list with the call's result, or an empty one if it raised; and its processor time."""
 
-def hand_over(call: Callable[[], Any]) -> SimpleQueue[list[Any]]:
-    """The reply is a list with the call's result, or an empty one if it raised."""
+
+def hand_over(call: Callable[[], Any]) -> Reply:
     thread, calls = _worker(os.getpid())
     _keep_apart(thread)
-    reply: SimpleQueue[list[Any]] = SimpleQueue()
+    reply: Reply = SimpleQueue()
     calls.put((call, reply))
     return reply
 
@@ -24,11 +27,11 @@ def hand_over(call: Callable[[], Any]) -> SimpleQueue[list[Any]]:
 def _worker(_process: int) -> tuple[threading.Thread, SimpleQueue[Any]]:
     calls: SimpleQueue[Any] = SimpleQueue()
 
-    def serve(call: Callable[[], Any], reply: SimpleQueue[list[Any]]) -> None:
-        results = []
+    def serve(call: Callable[[], Any], reply: Reply) -> None:
+        results, begun = [], time.thread_time()
         with suppress(Exception):
             results.append(call())
-        reply.put(results)
+        reply.put((results, time.thread_time() - begun))
 
     def serve_all() -> None:
         while True:

@@ -57,7 +57,7 @@ def contents(path):
     parts = [
         *functions.values(x), *functions.derivatives(x),
         functions.hessian(x, 1, np.ones(problem.m)),
-        x, problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper, *problem.pairs,
+        x, problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper, *problem.complementarity,
         *problem.variable_suffixes.values(), *problem.row_suffixes.values(),
     ]  # fmt: skip
     return np.hstack(parts).tolist()
@@ -73,7 +73,7 @@ def test_every_field(path):
     assert problem.x_start.tolist() == [0.1, 2, 3, -4, 5]
     assert problem.dual_start.tolist() == [0, -2.5, 0, 0, 0]
     assert (problem.maximize, len(problem.integers), list(problem.notes)) == (True, 1, [])
-    assert [part.tolist() for part in problem.pairs] == [[4], [3], [True], [False]]
+    assert [part.tolist() for part in problem.complementarity] == [[4], [3], [True], [False]]
     assert problem.variable_suffixes["zL"].tolist() == [0, 0, 1.5, 0, 0]
     assert problem.row_suffixes["scale"].tolist() == [3, 0, 0, 0, 0]
     u = math.exp(0.1) + 5

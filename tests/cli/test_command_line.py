@@ -130,7 +130,7 @@ def test_a_conflict_is_in_the_log_the_message_and_the_iis_suffix(tmp_path):
     assert {rows[i]: v for i, v in answer.suffixes["iis", 1].items()} == {"volume": 1, "board": 3}
     assert {variables[j]: v for j, v in answer.suffixes["iis", 0].items()} == {"height": 3}
     for text in (done.stdout, answer.message):
-        assert "row volume >= 1: missed by" in text
+        assert "row volume >= 1: violated by" in text
         assert "cheapest to relax: row board <= 6" in text
         assert "verdict is local" in text
 

@@ -11,10 +11,9 @@ from runs import unscaled_model
 import nlsolve
 from nlsolve import Status
 from nlsolve.ampl.nl import read_nl
-from nlsolve.driver import challenge
 from nlsolve.methods import ipm
 from nlsolve.methods.shared.protocol import Ending
-from nlsolve.model.judge import Judge
+from nlsolve.methods.shared.termination import Termination
 from nlsolve.model.point import Point
 from nlsolve.model.residuals import residuals
 from nlsolve.options import METHODS, Options
@@ -84,7 +83,7 @@ def test_long_lists_are_cut_and_separate_conflicts_counted(tmp_path):
     assert len(result.conflicts) == 40
     assert "and 32 more" in result.message
     assert "worst of 20 separate conflicts" in result.message
-    assert "_scon[40] <= 0: missed by 20" in result.message
+    assert "_scon[40] <= 0: violated by 20" in result.message
 
 
 @pytest.mark.parametrize(
@@ -125,7 +124,7 @@ def test_contradictions_in_the_data(tmp_path, model, conflict, x):
         (5e-8, {}, True),
     ],
 )
-def test_a_narrow_conflict_is_judged_by_the_tolerances(tmp_path, method, gap, tolerances, solvable):
+def test_a_narrow_conflict_is_terminationd_by_the_tolerances(tmp_path, method, gap, tolerances, solvable):
     result = solve(
         tmp_path,
         {"method": method, **tolerances},
@@ -200,12 +199,12 @@ def test_a_narrow_curved_valley_is_crossed_in_leaps(tmp_path, bounds):
 def test_a_leap_that_ends_as_it_lands_hands_over(tmp_path, monkeypatch):
     whole = ipm.with_leaps
 
-    def with_short_leaps(begin, judge, start):
+    def with_short_leaps(begin, termination, start):
         def cut_short_if_warm(start):
             yield from islice(begin(start), None if start.y is None else 15)
             return Ending.STALLED
 
-        return whole(cut_short_if_warm, judge, start)
+        return whole(cut_short_if_warm, termination, start)
 
     monkeypatch.setattr(ipm, "with_leaps", with_short_leaps)
     result = solve(
@@ -267,14 +266,6 @@ def test_curvature_across_an_active_row_leads_nowhere(tmp_path):
         start=[0, 0],
     )
     assert (result.status, result.iterations) == (Status.OPTIMAL, 0)
-
-
-def test_a_first_order_point_is_kept_if_leaving_it_ends_higher(tmp_path, monkeypatch):
-    monkeypatch.setattr(challenge, "point_below", lambda judge, *_: judge.model.at(np.array([2.1])))
-    # The well near 2 is higher than the one at 0.
-    result = solve(tmp_path, objective=lambda x: x[0] ** 2 * ((x[0] - 2) ** 2 + 0.1), start=[0])
-    assert (result.status, result.objective) == (Status.OPTIMAL, 0)
-    assert max(iteration.objective for iteration in result.history) > 0.3
 
 
 @pytest.mark.parametrize(
@@ -397,5 +388,5 @@ def test_a_row_that_holds_to_the_tolerance_proves_no_conflict(tmp_path):
         bounds=[(0, 1 - 1e-11), (None, None)],
         start=[1, 0],
     )
-    judge = Judge(model, Options().tolerances)
-    assert not judge.is_least_violation(model.start, np.array([-1e20, -1.0]))
+    termination = Termination(model, Options().tolerances)
+    assert not termination.is_least_violation(model.start, np.array([-1e20, -1.0]))

@@ -36,7 +36,7 @@ def ball(folder):
 def test_the_stages_of_auto_share_one_analysis(orderings):
     result = nlsolve.solve(MODELS / "crate.nl")
     assert len({iteration.phase for iteration in result.history}) > 1
-    assert len(orderings) == 1
+    assert len(orderings) == 2  # the other is the verifier's, of the violation
 
 
 @pytest.mark.parametrize("method", METHODS)

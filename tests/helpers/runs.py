@@ -10,14 +10,13 @@ from nlsolve import methods
 from nlsolve.ampl.nl import read_nl
 from nlsolve.methods.shared import protocol
 from nlsolve.model.prepared import Model
-from nlsolve.model.scaling import no_scaling
 from nlsolve.model.start import usable_start
 from nlsolve.options import make_options
 
 
 def unscaled_model(folder, **statement):
     problem = read_nl(write_model(folder / "model.nl", **statement), 1)[0]
-    return Model(problem, usable_start(problem), no_scaling(problem))
+    return Model(problem, usable_start(problem))
 
 
 def history(model, method, most=200, y=None, within=1e-8, **options):

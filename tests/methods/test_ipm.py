@@ -78,12 +78,12 @@ def test_auto_rescues_ipm_and_says_why(troubled, capsys):
     assert not troubled.solve(method="ipm", max_iter=200).solved
     result = troubled.solve(outlev=2)
     assert result.solved
-    assert "auto: leaving ipm, as " in capsys.readouterr().out
+    assert "leaving ipm, as " in capsys.readouterr().out
     assert result.x.tolist() == troubled.solve().x.tolist()
 
 
 def test_one_iteration_limit_covers_all_stages(troubled):
-    limit = troubled.solve().iterations - 2
+    limit = troubled.solve().iterations - 10
     result = troubled.solve(max_iter=limit)
     assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, limit)
     assert phases(result) - {"ipm", "ipm, mu held", "restoration"}

@@ -157,7 +157,8 @@ def test_the_message_calls_only_a_convex_optimum_global(tmp_path, objective, int
         (lambda x, y: [(None, x**2 + y**2, 1), (3, x + y, None)], "the conflict is convex"),
         (lambda x, y: [(1, x**2 + y**2, 1), (3, x + y, None)], "the conflict is convex"),
         (lambda x, y: [(None, (x - 1) ** 2 + y**2, -1)], "the conflict is convex"),
-        (lambda x, y: [(None, w.sin(x) + y**2, -2)], "this verdict is local"),
+        (lambda x, y: [(None, w.sin(x) + y**2, -2)], "proven by bound propagation"),
+        (lambda x, y: [(None, w.sin(x) + w.cos(x) + y**2, -1.5)], "this verdict is local"),
     ],
 )
 def test_the_message_calls_only_a_convex_conflict_global(tmp_path, rows, said):

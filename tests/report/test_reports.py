@@ -85,7 +85,7 @@ def test_check_confirms_our_own_answers(tmp_path, check, name):
         ([1, 1], [], 0, 0, "with estimated duals"),
         ([1, 1], [-2], 0, 3, "a feasible point, not shown optimal"),
         ([2, 0], [], 0, 3, "a feasible point, not shown optimal"),
-        ([0.9, 0.9], [1.8], 0, 3, "row _scon[1] misses its bound by 2.0e-01"),
+        ([0.9, 0.9], [1.8], 0, 3, "row _scon[1] violates its bound by 2.0e-01"),
         ([0, 0], [1], 200, 3, "an infeasible point (tol"),
         ([1, 1], [2], 200, 3, "first-order optimal"),
         ([1, 1], [2], 300, 3, "first-order optimal"),

@@ -8,32 +8,33 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.driver.account import Account
-from nlsolve.driver.discrete.boxes import Box, Propagator
+from nlsolve.driver.discrete.boxes import Propagator
 from nlsolve.driver.discrete.branching import Brancher
 from nlsolve.driver.discrete.incumbent import Incumbent
-from nlsolve.driver.discrete.relaxations import Relaxations, Relaxed, Solver
+from nlsolve.driver.discrete.relaxations import LimitReached, Relaxations, Relaxed
 from nlsolve.driver.discrete.tree import Tree
-from nlsolve.driver.runner import LimitReached
-from nlsolve.driver.verdict import Outcome
+from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.steps.rounding import ACCUMULATED
 from nlsolve.model.convexity import is_convex
 from nlsolve.model.discrete import continuous, rounded_bounds
-from nlsolve.model.judge import Candidate
-from nlsolve.model.point import Point
+from nlsolve.model.domain import within_domain
 from nlsolve.model.problem import Nlp
+from nlsolve.model.propagation import Box
 from nlsolve.result import Search, Status
+from nlsolve.verify import verify
+from nlsolve.verify.verdict import Verdict
 
 
 class Found(NamedTuple):
-    outcome: Outcome
+    verdict: Verdict
     problem: Nlp
-    """The continuous problem that the outcome answers."""
+    """The continuous problem that the verdict answers."""
     search: Search
     has_incumbent: bool
 
 
-def branch_and_bound(solver: Solver, problem: Nlp, account: Account) -> Found:
-    return _Run(solver, _with_whole_bounds(problem), account).found()
+def branch_and_bound(problem: Nlp, account: Account, y: Reals | None, z: Reals | None) -> Found:
+    return _Run(_with_whole_bounds(problem), account).found(y, z)
 
 
 def _with_whole_bounds(problem: Nlp) -> Nlp:
@@ -45,23 +46,24 @@ def _with_whole_bounds(problem: Nlp) -> Nlp:
 
 
 class _Run:
-    def __init__(self, solver: Solver, problem: Nlp, account: Account) -> None:
+    def __init__(self, problem: Nlp, account: Account) -> None:
         self._problem, self._account, options = problem, account, account.options
-        self._is_convex = is_convex(problem)
-        self._relaxations = Relaxations(solver, problem, account, self._is_convex)
+        self._is_convex = is_convex(within_domain(problem))
+        self._relaxations = Relaxations(problem, account, self._is_convex)
         self._propagator = Propagator(problem, options.tolerances.acceptable)
         self._incumbent = Incumbent(problem, options, self._relaxations, self._propagator)
         brancher = Brancher(problem, options.integer_tolerance)
         self._tree = Tree(problem, self._relaxations, self._propagator, brancher, self._incumbent)
         self._nodes, self._floor = 0, -inf
 
-    def found(self) -> Found:
+    def found(self, y: Reals | None, z: Reals | None) -> Found:
         whole, limit = self._incumbent.whole, None
-        root = self._relaxations.root(whole)
-        if root.value == inf or Status.ITERATION_LIMIT < root.outcome.status < Status.STALLED:
+        root = self._relaxations.root(whole, y, z)
+        if root.value == inf or Status.ITERATION_LIMIT < root.verdict.status < Status.STALLED:
             search = Search(1, nan, nan, proven=False)
-            return Found(root.outcome, continuous(self._problem, *whole), search, False)
-        self._incumbent.unit = min([1.0, *(u.objective for u in self._account.units.values())])
+            return Found(root.verdict, continuous(self._problem, *whole), search, False)
+        if units := self._relaxations.units:
+            self._incumbent.unit = min(1.0, units.objective)
         try:
             self._follow(self._steps(root), root)
         except LimitReached as reached:
@@ -79,7 +81,7 @@ class _Run:
     def _follow(self, steps: Iterator[None], root: Relaxed) -> None:
         shown, due = None, 1
         for self._nodes, _ in enumerate(steps, 1):
-            stop = self._account.limits.reached(iterations=-1)
+            stop = self._account.budget.reached()
             if self._incumbent.best is not shown or self._nodes >= due:
                 shown, due = self._incumbent.best, self._nodes + min(self._nodes, 1000)
                 stop = self._report(root) or stop
@@ -107,21 +109,23 @@ class _Run:
             "open": self._tree.size,
             "bound" if proven else "estimate": bound,
         }
-        answer = (best or root).outcome.answer
-        return self._account.report(answer, "search", details | {"gap": gap}, best is not None)
+        point, measures = (best or root).verdict.point, best.verdict.residuals if best else None
+        stop = self._account.show(point, measures, "search", details | {"gap": gap})
+        return Status.INTERRUPTED if stop else None
 
     def _verdict(self, root: Relaxed, limit: Status | None) -> Found:
         problem, incumbent, search = self._problem, self._incumbent, self._search()
         if best := incumbent.ray or incumbent.best:
             box = Box(*rounded_bounds(problem, best.x, *incumbent.whole))
-            status, answer = best.outcome
+            status = best.verdict.status
             if not limit and not incumbent.ray and self._bound < incumbent.cutoff:
                 status = max(status, Status.ACCEPTABLE)  # an unsettled leaf may hide a better point
-            return Found(Outcome(limit or status, answer), continuous(problem, *box), search, True)
+            verdict = best.verdict._replace(status=limit or status)
+            return Found(verdict, continuous(problem, *box), search, True)
         status = limit or (Status.INFEASIBLE if self._tree.unsettled == inf else Status.STALLED)
-        if status is root.outcome.status is Status.INFEASIBLE:
-            return Found(root.outcome, continuous(problem, *incumbent.whole), search, False)
+        if status is root.verdict.status is Status.INFEASIBLE:
+            return Found(root.verdict, continuous(problem, *incumbent.whole), search, False)
         x = root.x if root.is_solved else np.clip(problem.x_start, *incumbent.whole)
         x = np.clip(x, *rounded_bounds(problem, x, *incumbent.whole))
-        answer = Candidate.measured(problem, Point(problem.functions, x), np.zeros(problem.m))
-        return Found(Outcome(status, answer), problem, search, False)
+        verdict = verify(problem, x, None, self._account.options.tolerances, wanted=None)
+        return Found(verdict._replace(status=status), problem, search, False)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsolve.driver.discrete.boxes import Box
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.discrete import fractions, spill, zero_in
 from nlsolve.model.problem import Nlp
+from nlsolve.model.propagation import Box
 
 FAR = 2.0**52
 

@@ -2,11 +2,12 @@
 
 from math import inf
 
-from nlsolve.driver.discrete.boxes import Box, Propagator
+from nlsolve.driver.discrete.boxes import Propagator
 from nlsolve.driver.discrete.relaxations import Relaxations, Relaxed
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.discrete import rounded_bounds
 from nlsolve.model.problem import Nlp
+from nlsolve.model.propagation import Box
 from nlsolve.options import Options
 from nlsolve.result import Status
 
@@ -43,7 +44,7 @@ class Incumbent:
         leaf = self._relaxations.within(box, near, is_leaf=True)
         if len(self._tried) < MOST_REMEMBERED:
             self._tried[key] = leaf.value
-        if leaf.outcome.status is Status.UNBOUNDED:
+        if leaf.verdict.status is Status.UNBOUNDED:
             self.ray = leaf
         if leaf.is_solved and leaf.value < self.value:
             self.best, self.value = leaf, leaf.value

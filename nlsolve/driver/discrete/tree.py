@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsolve.driver.discrete.boxes import Box, Propagator
+from nlsolve.driver.discrete.boxes import Propagator
 from nlsolve.driver.discrete.branching import Brancher, Split, score
 from nlsolve.driver.discrete.incumbent import Incumbent
 from nlsolve.driver.discrete.relaxations import Relaxations, Relaxed
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.problem import Nlp
+from nlsolve.model.propagation import Box
 from nlsolve.result import Status
 
 LOOK_AHEAD = 4
@@ -122,7 +123,7 @@ class Tree:
 
     def _past_failure(self, node: Node) -> list[Node]:
         """A failure rules nothing out, so the node is split until no choice is left."""
-        relaxed, status = node.near, node.near.outcome.status
+        relaxed, status = node.near, node.near.verdict.status
         is_ray, incumbent = status is Status.UNBOUNDED, self._incumbent
         x = np.clip(self._problem.x_start, *node.box) if is_ray else relaxed.x
         value = incumbent.try_near(x, relaxed)

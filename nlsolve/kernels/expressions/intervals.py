@@ -100,13 +100,13 @@ def _times(a: float, b: float) -> float:
 
 
 @helper
-def _product(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+def product_range(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     p, q, r, s = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
     return min(p, q, r, s), max(p, q, r, s)
 
 
 @helper
-def _power(low: float, high: float, k: float) -> tuple[float, float]:
+def power_range(low: float, high: float, k: float) -> tuple[float, float]:
     if k != np.floor(k):
         low, high = max(low, 0.0), max(high, 0.0)
     elif k % 2.0 == 0.0:
@@ -121,7 +121,7 @@ def _power(low: float, high: float, k: float) -> tuple[float, float]:
 
 
 @helper
-def _range(operation: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
+def range_of(operation: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
     """Of an operation on [a, b] and [c, d]."""
     if operation == ADD:
         return a + c, b + d
@@ -131,11 +131,11 @@ def _range(operation: int, a: float, b: float, c: float, d: float) -> tuple[floa
         return -b, -a
     if operation == MUL or operation == DIV:
         if operation == DIV:
-            c, d = _power(c, d, -1.0)
-        return _product(a, b, c, d)
+            c, d = power_range(c, d, -1.0)
+        return product_range(a, b, c, d)
     k = exponent_of(operation, c, d)
     if k == k:
-        return _power(a, b, k)
+        return power_range(a, b, k)
     if operation == MIN:
         return min(a, c), min(b, d)
     if operation == MAX:
@@ -153,16 +153,27 @@ def _range(operation: int, a: float, b: float, c: float, d: float) -> tuple[floa
         return -1.0, 1.0
     if operation == LOGISTIC or LT <= operation <= OR:
         return 0.0, 1.0
-    if operation in (COSH, ACOS, ACOSH) or (operation == POW and a >= 0.0):
-        return 0.0, INF
-    if operation in (SINH, TANH, ASIN, ATAN, ASINH, ATANH):
+    if operation == POW and a > 0.0:
+        p, q = product_range(math.log(a), math.log(b), c, d)
+        return math.exp(p), math.exp(q)
+    if operation == TANH:
+        return math.tanh(a), math.tanh(b)
+    if operation == ATAN:
+        return math.atan(a), math.atan(b)
+    if operation == ASIN or operation == ACOS:
+        return 0.0 if a >= 0.0 or operation == ACOS else -math.pi, (
+            0.0 if b <= 0.0 and operation == ASIN else math.pi
+        )
+    if operation == COSH or operation == ACOSH or (operation == POW and a >= 0.0):
+        return 1.0 if operation == COSH else 0.0, INF
+    if operation in (SINH, ASINH, ATANH):
         return 0.0 if a >= 0.0 else -INF, 0.0 if b <= 0.0 else INF
     return -INF, INF
 
 
 @kernel
 def find_ranges(graph: Graph, lower: Reals, upper: Reals, relaxed: bool, ranges: Ranges) -> None:
-    """With `relaxed`, a kink may take any value of its epigraph (a minimum, of its hypograph)."""
+    """With `relaxed`, a nonsmooth term may take any value of its epigraph, or hypograph."""
     low, high, digests = ranges
     bits = graph.constants.view(np.int64)
     for k in range(len(bits)):
@@ -172,7 +183,7 @@ def find_ranges(graph: Graph, lower: Reals, upper: Reals, relaxed: bool, ranges:
         low[j], high[j], digests[j] = lower[j], upper[j], (j + 1) * 0x2545F4914F6CDD1D
     for node in range(graph.n, len(graph.nodes) // 3):
         operation, a, b = node_at(graph.nodes, node)
-        least, most = _range(operation, low[a], high[a], low[b], high[b])
+        least, most = range_of(operation, low[a], high[a], low[b], high[b])
         if operation == MUL and b >= 0 and squared_core(graph.nodes, graph.n, a, b, ranges) >= 0:
             least = max(least, 0.0)
         if relaxed and operation == MIN:

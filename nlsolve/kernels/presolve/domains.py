@@ -40,7 +40,7 @@ from nlsolve.kernels.expressions.operations import (
 from nlsolve.kernels.toolchain.compile import helper, kernel
 
 # What an operation asks of its argument. It has no value outside an OPEN range, nor outside a
-# CLOSED one, on whose edge it lacks a derivative. A BASE needs its range only for the derivative in
+# CLOSED one, on whose boundary it lacks a derivative. A BASE needs its range only for the derivative in
 # the exponent. A NONZERO argument may have either sign, and one out of a MODERATE range overflows.
 ANY, OPEN, CLOSED, BASE, NONZERO, MODERATE = range(6)
 LARGEST_EXPONENT = 700.0
@@ -65,13 +65,13 @@ class Arguments(NamedTuple):
 
 
 @helper
-def _may_have_edge(operation: int) -> bool:
+def _may_have_boundary(operation: int) -> bool:
     return operation in (POW, SQRT, ASIN, ACOS, ACOSH, ATAN2)
 
 
 @helper
 def _forms(graph: Graph, lower: Reals, upper: Reals, everywhere: bool) -> Forms:
-    """Unless `everywhere`, only the nodes under an operation that may have an edge are studied."""
+    """Unless `everywhere`, only the nodes under an operation that may have a boundary are studied."""
     nodes, count = graph.nodes, len(graph.nodes) // 3
     size = count + len(graph.constants)
     variables, slopes, offsets = np.empty(size, np.int32), np.zeros(size), np.zeros(size)
@@ -84,7 +84,7 @@ def _forms(graph: Graph, lower: Reals, upper: Reals, everywhere: bool) -> Forms:
             variables[j], slopes[j] = j, 1.0
     wanted = np.zeros(size, np.bool_)
     for node in range(count - 1, graph.n - 1, -1):
-        if wanted[node] or _may_have_edge(int64(nodes[3 * node])):
+        if wanted[node] or _may_have_boundary(int64(nodes[3 * node])):
             wanted[nodes[3 * node + 1]] = wanted[nodes[3 * node + 2]] = True
     for node in range(graph.n, count):
         if not (everywhere or wanted[node]):
@@ -170,7 +170,7 @@ def _constant_values(forms: Forms) -> Reals:
 
 
 @kernel
-def has_edges(graph: Graph) -> bool:
+def has_boundaries(graph: Graph) -> bool:
     """Whether any operation could have a CLOSED domain; most models need look no further."""
     for node in range(graph.n, len(graph.nodes) // 3):
         operation, b = graph.nodes[3 * node], graph.nodes[3 * node + 2]
@@ -188,7 +188,11 @@ def imply_bounds(graph: Graph, lower: Reals, upper: Reals) -> bool:
     nodes, forms, moved = graph.nodes, _forms(graph, lower, upper, False), False
     reached = np.zeros(0, np.bool_)
     for node in range(graph.n, len(nodes) // 3):
-        j = forms.variables[nodes[3 * node + 1]] if _may_have_edge(int64(nodes[3 * node])) else -1
+        j = (
+            forms.variables[nodes[3 * node + 1]]
+            if _may_have_boundary(int64(nodes[3 * node]))
+            else -1
+        )
         if j < 0:
             continue
         if not len(reached):
@@ -211,7 +215,7 @@ def needs_folding(graph: Graph, lower: Reals, upper: Reals) -> bool:
     nodes, forms = graph.nodes, _forms(graph, lower, upper, False)
     for node in range(graph.n, len(nodes) // 3):
         operation, b = int64(nodes[3 * node]), nodes[3 * node + 2]
-        if not _may_have_edge(operation):
+        if not _may_have_boundary(operation):
             continue
         _, a, low, high = _demand(nodes, node, forms)
         if a >= 0 and forms.variables[a] == CONSTANT:
@@ -274,3 +278,9 @@ def list_arguments(
         if not reached[node]:
             out.kinds[node] = ANY
     return values
+
+
+@kernel
+def live_nodes(graph: Graph, values: Reals) -> Mask:
+    """By reference: those that the functions depend on, given the values of the conditions."""
+    return _reached(graph, values)

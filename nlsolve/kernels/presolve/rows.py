@@ -205,7 +205,7 @@ def remove_rows(rows: Rows, usable: Mask, tolerance: float, ledger: Ledger) -> i
 
 
 @kernel
-def return_forces(rows: Rows, ledger: Ledger, reduced: Reals, y: Reals) -> None:
+def return_multipliers(rows: Rows, ledger: Ledger, reduced: Reals, y: Reals) -> None:
     """Move each variable's reduced cost to the row that gave the bound which holds it.
 
     The row then pushes on the variables that were fixed before it, hence the reverse order.

@@ -1,12 +1,12 @@
 """How far a point is from feasible, from stationary, and from a point of least violation.
 
-Multipliers follow the Lagrangian f + y'c: y > 0 presses against a row's upper bound.
+Multipliers follow the Lagrangian f + y'c: y > 0 belongs to a row's upper bound.
 """
 
 import numpy as np
 
 from nlsolve.kernels.arrays import Ints, Reals
-from nlsolve.kernels.steps.rounding import ACCUMULATED
+from nlsolve.kernels.steps.rounding import ACCUMULATED, TINY
 from nlsolve.kernels.toolchain.compile import helper, kernel
 
 CANCELLATION, LARGEST_ALLOWANCE = 1e-6, 1e3
@@ -20,7 +20,7 @@ VANISHED = 1e-2
 
 @helper
 def _excess(value: float, lower: float, upper: float) -> tuple[float, float]:
-    """How far a value is outside its bounds, and the size of the bound that it misses."""
+    """How far a value is outside its bounds, and the size of the bound that it violates."""
     if value < lower:
         return lower - value, abs(lower)
     if value > upper:
@@ -29,21 +29,24 @@ def _excess(value: float, lower: float, upper: float) -> tuple[float, float]:
 
 
 @helper
-def _room(push: float, value: float, lower: float, upper: float) -> float:
-    """How far a value can move in the direction of `push` before it meets a bound."""
-    return max(0.0, upper - value if push > 0 else value - lower)
+def _slack(multiplier: float, value: float, lower: float, upper: float) -> float:
+    """How far a value can move in the direction of `multiplier` before it meets a bound."""
+    return max(0.0, upper - value if multiplier > 0 else value - lower)
 
 
 @kernel
 def residuals(
     x: Reals, x_lower: Reals, x_upper: Reals, f: float, gradient: Reals, sense: float,
     c: Reals, c_lower: Reals, c_upper: Reals, y: Reals,
-    starts: Ints, columns: Ints, jacobian: Reals, sizes: Reals, row_sizes: Reals,
+    starts: Ints, columns: Ints, jacobian: Reals, sizes: Reals, row_sizes: Reals, caps: Reals,
 ) -> tuple[float, float, float, float, float, int]:  # fmt: skip
-    """The fields of `model.residuals.Residuals`, for the objective sense * f."""
+    """The fields of `model.residuals.Residuals`, for the objective sense * f.
+
+    `caps`, unless empty, are the sizes of the rows' terms by their values.
+    """
     reduced = np.zeros(len(x))
-    relative = absolute = worst = total = term = gap = miss = 0.0
-    missed = 0
+    relative = absolute = worst = total = term = gap = unit_free = 0.0
+    violated = 0
     for i in range(len(c)):
         terms, steepest, weight = 0.0, 0.0, y[i]
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
@@ -54,19 +57,22 @@ def residuals(
         term = max(term, steepest * abs(weight))
         excess, bound = _excess(c[i], c_lower[i], c_upper[i])
         if excess > 0:
+            cap = caps[i] if len(caps) else np.inf
+            terms = min(terms, cap)
             relative = max(relative, excess / max(1.0, terms, bound) if bound < np.inf else np.inf)
             absolute = max(absolute, excess - ACCUMULATED * max(1.0, terms))
-            usual = VANISHED * row_sizes[i] if bound == 0 else 0.0
+            usual = VANISHED * row_sizes[i] if bound < TINY else 0.0
             for k in range(starts[i], starts[i + 1]):
                 usual = max(usual, abs(jacobian[k]) * sizes[columns[k]])
             # A right-hand side shows what size the terms have; if it is 0 they may all vanish.
-            share = excess / max(terms, bound, usual * (VANISHED if bound == 0 else VANISHED**3))
-            if share > miss:
-                miss, missed = share, len(x) + i
-        room = _room(weight, c[i], c_lower[i], c_upper[i])
-        worst = max(worst, abs(weight) * min(1.0, room))
-        if room < 1.0:
-            gap = max(gap, abs(weight) * (room - ACCUMULATED * max(terms, abs(c[i]))))
+            usual = min(usual, cap) * (VANISHED if bound < TINY else VANISHED**3)
+            share = excess / max(terms, bound, usual)
+            if share > unit_free and excess >= TINY:
+                unit_free, violated = share, len(x) + i
+        slack = _slack(weight, c[i], c_lower[i], c_upper[i])
+        worst = max(worst, abs(weight) * min(1.0, slack))
+        if slack < 1.0:
+            gap = max(gap, abs(weight) * (slack - ACCUMULATED * max(terms, abs(c[i]))))
         total += weight + c[i]
     scale, balanced = max(1.0, CANCELLATION * term), 1.0
     for j in range(len(x)):
@@ -80,18 +86,18 @@ def residuals(
         if excess > 0:
             relative = max(relative, excess / max(1.0, bound) if bound < np.inf else np.inf)
             absolute = max(absolute, excess)
-            if excess > miss * (bound or sizes[j]):
-                miss, missed = excess / (bound or sizes[j]), j
-        room = _room(-reduced[j], x[j], x_lower[j], x_upper[j])
-        worst = max(worst, abs(reduced[j]) * min(1.0, room) / max(scale, abs(gradient[j])))
-        if room < 1.0:
-            gap = max(gap, abs(reduced[j]) * (room - ACCUMULATED * abs(x[j])))
+            if excess > max(unit_free * (bound or sizes[j]), TINY):
+                unit_free, violated = excess / (bound or sizes[j]), j
+        slack = _slack(-reduced[j], x[j], x_lower[j], x_upper[j])
+        worst = max(worst, abs(reduced[j]) * min(1.0, slack) / max(scale, abs(gradient[j])))
+        if slack < 1.0:
+            gap = max(gap, abs(reduced[j]) * (slack - ACCUMULATED * abs(x[j])))
         total += reduced[j] + x[j]
     if not np.isfinite(total):  # max() would have skipped a NaN
-        return np.inf, np.inf, np.inf, scale, np.inf, missed
-    # Next to a pole, as of log x at 0, a slack is tiny beside the slope and yet worth much of f.
+        return np.inf, np.inf, np.inf, scale, np.inf, violated
+    # Next to a pole, as of log x at 0, a slack is tiny and yet its product is much of f.
     worth = LARGEST_ALLOWANCE * max(1.0, abs(f))
-    return relative, absolute, max(worst, gap / worth), min(scale, worth), miss, missed
+    return relative, absolute, max(worst, gap / worth), min(scale, worth), unit_free, violated
 
 
 @kernel
@@ -107,7 +113,7 @@ def removable_violation(
             violation += abs(y[i]) * max(excess, 0.0)
             removable += abs(y[i]) * max(-excess, 0.0)
     for j in range(len(x)):
-        room = _room(-slope[j], x[j], x_lower[j], x_upper[j])
-        removable += abs(slope[j]) * min(max(sizes[j], abs(x[j])), room)
+        slack = _slack(-slope[j], x[j], x_lower[j], x_upper[j])
+        removable += abs(slope[j]) * min(max(sizes[j], abs(x[j])), slack)
     ratio = removable / violation
     return ratio if np.isfinite(ratio) and np.isfinite(violation) else np.inf

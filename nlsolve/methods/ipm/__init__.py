@@ -19,7 +19,7 @@ from nlsolve.methods.ipm.square import newton_steps
 from nlsolve.methods.ipm.start import WARM_MU, cold_primal, warm_state
 from nlsolve.methods.ipm.valleys import with_leaps
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
-from nlsolve.model.judge import Judge
+from nlsolve.methods.shared.termination import Termination
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -33,7 +33,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         return _Run(model, start, options).iterates()
 
     if not model.m:
-        return (yield from with_leaps(begin, Judge(model, options.tolerances), start))
+        return (yield from with_leaps(begin, Termination(model, options.tolerances), start))
     if model.is_square and options.mu_strategy == "adaptive":
         last = yield from newton_steps(model, start.point)
         if model.violation(last) < RESTORED * model.violation(start.point):
@@ -41,19 +41,29 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     return (yield from begin(start))
 
 
+def restoration(model: Model, start: Start, options: Options) -> Iterates:
+    """As a method of its own, which ignores the objective."""
+    yield Iterate(start.point, np.zeros(model.m))
+    found = yield from seek_feasibility(model, start.point, options)
+    if isinstance(found, Ending):
+        return found
+    yield Iterate(found, np.zeros(model.m))
+    return Ending.STALLED
+
+
 def seek_feasibility(
     model: Model, point: ModelPoint, options: Options, target: float = 0.0
 ) -> Generator[Iterate, None, ModelPoint | Ending]:
-    """Restoration alone: the feasibility phase of every method, and of the driver.
+    """Restoration alone: the feasibility phase of every method.
 
     Returns a point that is feasible or has a violation under `target`, or why there is none.
     """
     interior = Interior(model, options.tolerances)
-    newton, judge = _newton(interior, options), interior.judge
+    newton, termination = _newton(interior, options), interior.termination
 
     def is_enough(primal: Primal) -> bool:
         point = primal.point
-        return model.violation(point) <= target or judge.is_feasible(point, strictly=True)
+        return model.violation(point) <= target or termination.is_feasible(point, strictly=True)
 
     primal = cold_primal(interior, point, options.bound_push)
     found, ending = yield from restore(interior, newton, primal, is_enough)
@@ -130,8 +140,8 @@ class _Run:
         return Ending.STALLED
 
     def _is_feasible(self, state: State) -> bool:
-        primal, judge = state.primal, self.interior.judge
-        return primal.theta == 0 or judge.is_feasible(primal.point, state.y, strictly=True)
+        primal, termination = state.primal, self.interior.termination
+        return primal.theta == 0 or termination.is_feasible(primal.point, state.y, strictly=True)
 
     def _restore(self, stuck: Primal) -> Generator[Iterate, None, State | Ending]:
         search = self.search

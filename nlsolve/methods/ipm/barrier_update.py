@@ -50,10 +50,10 @@ class BarrierUpdate:
         if len(state.z) == 0:
             self.mu, self.at_floor = self._tol, True
             return NO_CORRECTION
-        if self.at_floor and self._is_solved(state):  # and yet the judge wants more
+        if self.at_floor and self._is_solved(state):  # and yet the verifier wants more
             self._reserve = max(0.1 * self._reserve, LEAST_RESERVE)
         floor = self._reserve * final_mu(
-            self._interior.judge, state.primal.point, state.y, len(state.z)
+            self._interior.termination, state.primal.point, state.y, len(state.z)
         )
         correction = NO_CORRECTION
         error = self._interior.errors(state, 0.0).mean

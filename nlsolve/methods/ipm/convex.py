@@ -69,7 +69,11 @@ class PredictorCorrector:
 
     def conflicts(self, point: ModelPoint) -> Generator[Iterate, None, bool]:
         """The same method on the sum of the squared misses: whether that proves a conflict."""
-        model, judge, progress = self._model, self._interior.judge, _Progress(3 * PATIENCE)
+        model, termination, progress = (
+            self._model,
+            self._interior.termination,
+            _Progress(3 * PATIENCE),
+        )
         state, give = self._start(point, objective=0.0), self._sizes[model.n :] ** 2
         while state and not self._is_feasible(state) and progress.goes_on(state.complementarity):
             weight = float(state.y @ (give * state.y)) / model.m + state.complementarity
@@ -78,14 +82,14 @@ class PredictorCorrector:
             alpha = min(step.lengths(BOUNDARY))
             state = self._moved(state, step, alpha, alpha)
             yield _iterate(state, alpha, alpha)._replace(phase="restoration")
-            if judge.is_least_violation(state.primal.point, state.y):
+            if termination.is_least_violation(state.primal.point, state.y):
                 return True
             if state.complementarity < EPSILON * weight:
                 break
         return False
 
     def _optimise(self, state: State, patience: int) -> Generator[Iterate, None, State]:
-        model, judge = self._model, self._interior.judge
+        model, termination = self._model, self._interior.termination
         feasibility, optimality = _Progress(patience), _Progress(patience)
         diverged = DIVERGENCE * state.complementarity
         while True:
@@ -97,7 +101,7 @@ class PredictorCorrector:
             if not goes_on:
                 return state
             self._newton.factor_convex(state, *self._shifts(state, model.objective_size))
-            step = self._step(state, 0.01 * final_mu(judge, point, state.y, len(state.z)))
+            step = self._step(state, 0.01 * final_mu(termination, point, state.y, len(state.z)))
             error = model.residuals(point, state.y).error
             alpha, dual = step.lengths(max(BOUNDARY, 1 - max(error, 1e-6)))
             if not model.problem.functions.linear_objective:  # x is in the dual residual too
@@ -108,7 +112,7 @@ class PredictorCorrector:
             yield _iterate(state := moved, alpha, dual)
 
     def _is_feasible(self, state: State) -> bool:
-        return self._interior.judge.is_feasible(state.primal.point, state.y, strictly=True)
+        return self._interior.termination.is_feasible(state.primal.point, state.y, strictly=True)
 
     def _shifts(self, state: State, objective: float) -> tuple[Reals, Reals]:
         """For free variables and dependent rows."""

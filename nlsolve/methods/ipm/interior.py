@@ -12,7 +12,7 @@ from nlsolve.kernels.steps import barrier
 from nlsolve.kernels.steps.optimality import VANISHED
 from nlsolve.kernels.steps.vectors import is_zero, largest
 from nlsolve.methods.shared.barriers import finite_bounds
-from nlsolve.model.judge import Judge
+from nlsolve.methods.shared.termination import Termination
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Tolerances
 from nlsolve.support.lazy import lazy
@@ -75,7 +75,7 @@ class Interior:
     """The bounds of w, and the moves that keep strictly inside them."""
 
     def __init__(self, model: Model, tolerances: Tolerances) -> None:
-        self.model, self.judge = model, Judge(model, tolerances)
+        self.model, self.termination = model, Termination(model, tolerances)
         self.lower, self.upper = model.lower, model.upper
         self.bounds = finite_bounds(self.lower, self.upper, self.lower < self.upper)
         place, value = self.bounds.place, np.abs(self.bounds.value)
@@ -104,7 +104,7 @@ class Interior:
         relaxed = self._relaxed + fresh * self._leeway
         self._leeway[fresh] = 0.0
         worth = float(z @ self._relaxed)
-        allowed = max(float(z @ primal.gap), self.judge.allowed_gap(primal.point) / 10)
+        allowed = max(float(z @ primal.gap), self.termination.allowed_gap(primal.point) / 10)
         if worth > 3 * allowed:
             relaxed *= allowed / worth
         elif not fresh.any():

@@ -17,8 +17,8 @@ from nlsolve.methods.ipm.barrier_update import predict
 from nlsolve.methods.ipm.interior import Interior, Primal, State, Step
 from nlsolve.methods.ipm.newton import NewtonSystem
 from nlsolve.methods.shared.protocol import Ending, Iterate
-from nlsolve.model.judge import LEAST_VIOLATION
 from nlsolve.model.prepared import Model
+from nlsolve.verify.infeasibility import LEAST_VIOLATION
 
 FIRST_DAMPING = 1e-2
 BARRIER_SHARE = 0.1
@@ -72,7 +72,7 @@ def restore(
         own = {"mu": mu, "trials": trials}
         yield Iterate(primal.point, y, own, "restoration", alpha, corrector.shift)
         gain = 1 - _half_square(primal) / before
-        if gain < 1e-4 and interior.judge.is_least_violation(primal.point, y):
+        if gain < 1e-4 and interior.termination.is_least_violation(primal.point, y):
             return primal, Ending.LEAST_VIOLATION
         idle = 0 if abs(gain) > 1e-12 else idle + 1
     return primal, Ending.STALLED

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
-from nlsolve.model.judge import Grade, Judge
+from nlsolve.methods.shared.termination import Termination
 from nlsolve.model.prepared import ModelPoint
 
 CRAWL = 200
@@ -19,9 +19,11 @@ LANDING = 20
 """The iterations within which a leap must have led lower."""
 
 
-def with_leaps(begin: Callable[[Start], Iterates], judge: Judge, start: Start) -> Iterates:
+def with_leaps(
+    begin: Callable[[Start], Iterates], termination: Termination, start: Start
+) -> Iterates:
     """Leaps double while they succeed; after a failure the wait does."""
-    model = judge.model
+    model = termination.model
     run, stride, wait = begin(start), 1.0, 2 * LANDING
     here = yield from _lowest(run, CRAWL - wait)
     while not isinstance(here, Ending):
@@ -31,7 +33,7 @@ def with_leaps(begin: Callable[[Start], Iterates], judge: Judge, start: Start) -
             if not ahead.differentiable:
                 break
             leap = begin(start._replace(point=ahead, y=np.zeros(0), z=None))
-            if not (landed := (yield from _land(leap, here, judge))):
+            if not (landed := (yield from _land(leap, here, termination))):
                 break
             run, behind, here, stride, wait = leap, here, landed, 2.0, LANDING
         stride, wait = 1.0, 2 * wait
@@ -52,13 +54,13 @@ def _lowest(run: Iterates, steps: int) -> Generator[Iterate, None, ModelPoint | 
 
 
 def _land(
-    leap: Iterates, here: ModelPoint, judge: Judge
+    leap: Iterates, here: ModelPoint, termination: Termination
 ) -> Generator[Iterate, None, ModelPoint | None]:
     """Pass on the first iterates of a leap, and return the lowest if it is below `here`."""
     lowest = here
     for iterate in islice(leap, LANDING):
-        grade = judge.examine(iterate.point, iterate.y).grade
-        if iterate.point.f >= here.f and grade <= Grade.ACCEPTABLE:
+        error = termination.model.residuals(iterate.point, iterate.y).error
+        if iterate.point.f >= here.f and error <= termination.tolerances.acceptable:
             break  # a plateau or a worse optimum, which the driver would take for the answer
         yield iterate._replace(phase="leap")
         lowest = min(lowest, iterate.point, key=lambda point: point.f)

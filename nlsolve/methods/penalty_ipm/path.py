@@ -9,7 +9,7 @@ from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
 from nlsolve.methods.shared.barriers import final_mu
 from nlsolve.methods.shared.protocol import Iterate
-from nlsolve.model.judge import Judge
+from nlsolve.methods.shared.termination import Termination
 from nlsolve.options import Options
 
 BETA, BETA_HAT = 0.1, 1000.0
@@ -61,7 +61,7 @@ class Path:
     ) -> None:
         self.relaxation, self.state, self.mu = relaxation, state, mu
         self._model, self._options = relaxation.model, options
-        self._judge = Judge(self._model, options.tolerances)
+        self._termination = Termination(self._model, options.tolerances)
         self._newton = NewtonSystem(relaxation, system)
         self._patient, self._damping = patient, 0.0
 
@@ -148,11 +148,12 @@ class Path:
 
     def _floor(self) -> float:
         return max(
-            final_mu(self._judge, self.state.point, self.state.y, len(self.state.gaps)), SMALLEST_MU
+            final_mu(self._termination, self.state.point, self.state.y, len(self.state.gaps)),
+            SMALLEST_MU,
         )
 
     def is_feasible(self, strictly: bool = True) -> bool:
-        return self._judge.is_feasible(self.state.point, self.state.y, strictly)
+        return self._termination.is_feasible(self.state.point, self.state.y, strictly)
 
     def iterate(self, move: Advance | None = None) -> Iterate:
         alpha, trials = (move.alpha, move.trials) if move else (0.0, 0)

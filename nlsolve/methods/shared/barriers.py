@@ -4,10 +4,10 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Mask, Reals
 from nlsolve.kernels.steps.barrier import Bounds
-from nlsolve.model.judge import Judge
+from nlsolve.methods.shared.termination import Termination
 from nlsolve.model.prepared import Model, ModelPoint
-from nlsolve.model.remaining import TIGHT
 from nlsolve.model.start import pushed_inside
+from nlsolve.verify.kkt import TIGHT
 
 ONE_SIDED_PULL = 1e-5
 """A linear term, times mu, that stops a lone bound from repelling its variable for ever."""
@@ -32,10 +32,10 @@ def inside(model: Model, point: ModelPoint, push: float) -> ModelPoint:
     return point
 
 
-def final_mu(judge: Judge, point: ModelPoint, y: Reals, products: int) -> float:
+def final_mu(termination: Termination, point: ModelPoint, y: Reals, products: int) -> float:
     """A mu at which the complementarity of the original problem is well within tol."""
-    model = judge.model
+    model = termination.model
     scale = model.residuals(point, y).product_scale * abs(model.objective_factor)
-    optimal, *_, absolute = judge.tolerances
+    optimal, *_, absolute = termination.tolerances
     each = min(optimal * min(scale, 10.0), max(absolute * abs(model.objective_factor), TIGHT))
-    return 0.1 * min(each, judge.allowed_gap(point) / max(products, 1))
+    return 0.1 * min(each, termination.allowed_gap(point) / max(products, 1))

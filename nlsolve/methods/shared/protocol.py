@@ -1,7 +1,7 @@
 """What a method is given, and what it yields.
 
 A method yields its start and then one `Iterate` per iteration, for as long as it can make progress.
-It never prints, and checks no limit. What a point is, it asks of the `Judge`; the runner stops it.
+It never prints, and checks no limit. The driver stops it, and has its points verified.
 """
 
 from collections.abc import Callable, Generator, Mapping
@@ -49,11 +49,11 @@ class Iterate(NamedTuple):
 
 
 class Ending(Enum):
-    """Why a method stopped by itself. The runner believes only what it can check."""
+    """Why a method stopped by itself. The driver believes only what the verifier finds."""
 
     STALLED = "no step makes progress"
     LEAST_VIOLATION = "the violation cannot be reduced"
-    """The last y holds weights that show it: see `Judge.is_least_violation`."""
+    """The last y holds weights that show it: see `Termination.is_least_violation`."""
     FRITZ_JOHN = "the multipliers grow without bound"
 
 

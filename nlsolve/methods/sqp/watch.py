@@ -8,8 +8,8 @@ import numpy as np
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.qp import Hessian, QpSolver
 from nlsolve.methods.shared.protocol import Ending, Start
+from nlsolve.methods.shared.termination import Termination
 from nlsolve.methods.sqp.linearization import Linearization, relaxed
-from nlsolve.model.judge import Judge
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.start import scatter
 from nlsolve.options import Options
@@ -25,7 +25,7 @@ class Watch:
         self, model: Model, start: Start, options: Options, violation: Callable[[ModelPoint], float]
     ) -> None:
         self._model, self._violation = model, violation
-        self._judge = Judge(model, options.tolerances)
+        self._termination = Termination(model, options.tolerances)
         self._least_error, self._idle = inf, 0
         self._least_violated: tuple[float, ModelPoint] | None = None
         self._projector = QpSolver(start.expired, model.workspace)
@@ -45,7 +45,7 @@ class Watch:
 
         y = min(estimates, key=error)
         in_doubt = self._idle > 0 or _exceed_gradient(point, y, LARGE_MULTIPLIER)
-        if not in_doubt or not self._judge.is_feasible(point, y):
+        if not in_doubt or not self._termination.is_feasible(point, y):
             return y
         qp = linear.qp(Hessian.diagonal(np.ones(model.n)), point.gradient, inf, inf)
         guess = np.append(y, np.zeros(model.n))
@@ -60,7 +60,9 @@ class Watch:
         violation = self._violation(point)
         if self._least_violated is None or violation <= self._least_violated[0]:
             self._least_violated = violation, point
-        return self._judge.is_least_violation(point, weights, final=2 * self._idle >= PATIENCE)
+        return self._termination.is_least_violation(
+            point, weights, final=2 * self._idle >= PATIENCE
+        )
 
     def way_out(self, point: ModelPoint, saddle: bool = False) -> ModelPoint | None:
         """A way out of a stationary point of the violation: an earlier iterate, or a neighbour.
@@ -85,7 +87,10 @@ class Watch:
 
     def stall(self, point: ModelPoint, y: Reals, merit: float, next_merit: float) -> Ending | None:
         """Record an iteration; return an ending if too many in a row have achieved nothing."""
-        measures, feasible = self._model.residuals(point, y), self._judge.is_feasible(point, y)
+        measures, feasible = (
+            self._model.residuals(point, y),
+            self._termination.is_feasible(point, y),
+        )
         # Near a least violation the merit function is flat, and small gains are all there are.
         gain = (1e-11 if feasible else 1e-13) * abs(merit)
         fell = merit - next_merit > gain or measures.error < 0.9 * self._least_error

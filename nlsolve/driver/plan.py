@@ -1,0 +1,60 @@
+"""What is to be solved, and how one run goes about it."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.model.problem import Nlp
+from nlsolve.reformulate.interface import Chain
+from nlsolve.reformulate.standard import StandardForm
+
+RESTORATION = "restoration"
+"""In place of a method: ignore the objective, and stop at the first feasible point."""
+
+
+class Task(NamedTuple):
+    problem: Nlp
+    form: StandardForm
+    is_thorough: bool = True
+    """If not, as at most nodes of a search, the first-order conditions suffice."""
+
+
+class Plan(NamedTuple):
+    method: str
+    mu_strategy: str = ""
+    """If not the user's."""
+    penalty: float = 10.0
+    """On the products of complementarity constraints."""
+    in_piece: bool = False
+    with_boundaries: bool = False
+    is_elastic: bool = False
+    with_new_units: bool = False
+    """Estimated at the run's own start, as the model's has misled."""
+    patience: float = 1
+    """How many times longer than `progress.py` says the run may be in trouble."""
+    allowance: float = inf
+    """Of iterations."""
+
+    def reformulation(self, form: StandardForm, x: Reals) -> Chain:
+        """From the standard form, at its point x, to a smooth problem."""
+        chain = Chain(form.problem)
+        if self.in_piece:
+            from nlsolve.reformulate.pieces import Piece
+
+            chain = chain.extended(Piece, x)
+        if self.with_boundaries:
+            from nlsolve.reformulate.boundaries import boundaries
+
+            chain = chain.extended(boundaries, x)
+        if self.is_elastic:
+            from nlsolve.reformulate.violation import Elastic
+
+            sizes = form.reduced.units.rows if form.reduced.units else np.ones(form.source.m)
+            chain = chain.then(Elastic(chain.problem, 1 / np.where(sizes > 0, sizes, 1.0)))
+        if len(chain.problem.complementarity.rows):
+            from nlsolve.reformulate.complementarity import Penalty
+
+            chain = chain.then(Penalty(chain.problem, self.penalty))
+        return chain

@@ -1,0 +1,47 @@
+"""The one ranking of points."""
+
+import numpy as np
+
+from nlsolve.model.problem import Nlp
+from nlsolve.model.residuals import excess
+from nlsolve.result import Status
+from nlsolve.verify.verdict import Verdict
+
+CLEARLY = 1e-4
+"""The part of the objective's size by which a point must be lower to outrank an optimum."""
+
+
+def is_better(problem: Nlp, new: Verdict, old: Verdict) -> bool:
+    """Unbounded comes first, then feasible, then least violated, then the rest by violation.
+
+    Of feasible points the one with a clearly better objective wins, whatever the other claims.
+    Otherwise the stronger claim does.
+    """
+    if _class(new) != _class(old):
+        return _class(new) < _class(old)
+    if not new.feasible:
+        return new.residuals.absolute_violation < old.residuals.absolute_violation
+    gain = problem.sense * (old.point.f - new.point.f)
+    if not (new.is_claim or old.is_claim) or abs(gain) > _noise(problem, new, old):
+        return gain > 0 or (gain == 0 and new.residuals.error <= old.residuals.error)
+    return new.status < old.status
+
+
+def _class(verdict: Verdict) -> int:
+    if verdict.feasible:
+        return 0 if verdict.status is Status.UNBOUNDED else 1
+    return 2 if verdict.is_least_violation else 3 if verdict.point.defined else 4
+
+
+def _noise(problem: Nlp, one: Verdict, other: Verdict) -> float:
+    """The difference in the objective that an optimum's errors, or a tolerated violation, explain."""
+    noise, claims = 0.0, [verdict for verdict in (one, other) if verdict.is_claim]
+    for claim in claims:
+        error = claim.shortfall.error if claim.shortfall else 0.0
+        noise += (CLEARLY + 10 * error) * max(claim.objective_size, CLEARLY * abs(claim.point.f))
+        for point in (one.point, other.point):
+            outside = point.x - np.clip(point.x, problem.x_lower, problem.x_upper)
+            noise += 10 * float(
+                abs(claim.y) @ abs(excess(problem, point.c)) + abs(claim.z) @ abs(outside)
+            )
+    return noise

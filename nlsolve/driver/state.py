@@ -1,0 +1,80 @@
+"""What the attempts so far have come to."""
+
+from collections import Counter
+
+from nlsolve.driver.plan import RESTORATION, Task
+from nlsolve.driver.progress import Trouble
+from nlsolve.driver.ranking import is_better
+from nlsolve.driver.run import Run
+from nlsolve.options import Options
+from nlsolve.reformulate.interface import PrimalDual
+from nlsolve.result import Status
+from nlsolve.verify import verify
+from nlsolve.verify.verdict import Verdict
+
+
+class State:
+    """
+    Attributes:
+        best: by the ranking.
+        lead: a point that no run has gone on from, though it refutes a claim or is the first
+            feasible one.
+        ray: a verdict of unboundedness, which waits until the rows are known to be feasible.
+        is_outranked: whether an optimum was found, but a feasible point is clearly better.
+    """
+
+    def __init__(self, task: Task, options: Options, start: PrimalDual) -> None:
+        self.task, self.options, self.start = task, options, start
+        self.best = self._measured(start)
+        self.last: Run | None = None
+        self.paused: list[Run] = []
+        self.uses: Counter[object] = Counter()
+        self.lead: Verdict | None = None
+        self.ray: Verdict | None = None
+        self.is_outranked = False
+        self._earlier_lead: Verdict | None = None
+        self._has_resolved_point = self.best.feasible or not task.problem.m
+
+    @property
+    def is_open(self) -> bool:
+        """Whether there is no answer yet."""
+        best = self.best
+        return not best.is_claim or not (best.feasible or best.is_least_violation)
+
+    def take_lead(self) -> Verdict | None:
+        self._earlier_lead, self.lead = self.lead, None
+        return self._earlier_lead
+
+    def record(self, run: Run, verdicts: list[Verdict]) -> None:
+        self.last = run
+        self.paused += [run] if isinstance(run.ending, Trouble) else []
+        self._has_resolved_point |= run.has_resolved_point
+        for verdict in verdicts:
+            if verdict.status is Status.UNBOUNDED:
+                self.ray = verdict
+            elif self._has_resolved_point or not (self.ray and verdict.feasible):
+                self._offer(verdict)
+            if verdict.better is not None:
+                self._offer_lead(self._measured(PrimalDual(verdict.better)))
+        if self.ray and (self._has_resolved_point or self._is_seeking(run) and self.best.feasible):
+            self.best, self.ray = self.ray, None
+        elif self._is_seeking(run) and self.best.feasible and not self.best.is_claim:
+            self._offer_lead(self.best)
+        self.is_outranked |= any(v.status < 100 for v in verdicts) and self.is_open
+
+    def _is_seeking(self, run: Run) -> bool:
+        return run.plan.method == RESTORATION or run.plan.is_elastic
+
+    def _offer(self, verdict: Verdict) -> None:
+        if is_better(self.task.problem, verdict, self.best):
+            self.best = verdict
+
+    def _offer_lead(self, verdict: Verdict) -> None:
+        self._offer(verdict)
+        earlier = self.lead or self._earlier_lead
+        is_new = earlier is None or is_better(self.task.problem, verdict, earlier)
+        if is_new and (verdict is self.best or not self.best.feasible):
+            self.lead = verdict
+
+    def _measured(self, point: PrimalDual) -> Verdict:
+        return verify(self.task.problem, point.x, point.y, self.options.tolerances, wanted=None)

@@ -1,0 +1,120 @@
+"""The one place that decides what a point is. The driver and `nlsolve check` both ask `verify`.
+
+Each module holds one textbook condition; docs/results.md states them as formulas.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.model.domain import within_domain
+from nlsolve.model.point import Point
+from nlsolve.model.problem import Nlp
+from nlsolve.model.residuals import reduced_gradient, residuals
+from nlsolve.options import Tolerances
+from nlsolve.reformulate.interface import PrimalDual, without_new_bounds
+from nlsolve.reformulate.standard import StandardForm, standard_form
+from nlsolve.result import Status
+from nlsolve.verify.feasibility import is_feasible, violations
+from nlsolve.verify.infeasibility import infeasible_verdict
+from nlsolve.verify.optimality import feasible_verdict
+from nlsolve.verify.verdict import Condition, Evidence, Shortfall, Verdict
+
+
+def verify(
+    problem: Nlp, x: Reals, y: Reals | None, tolerances: Tolerances, *,
+    behind: Reals | None = None, wanted: Status | None = Status.ACCEPTABLE, second_order: bool = True,
+) -> Verdict:  # fmt: skip
+    """What the point x of the stated problem is, with multipliers for sense * f + y'c.
+
+    x and y may go on with the auxiliary variables and rows of the standard form. Multipliers that
+    are missing are estimated. If the way from `behind` through x goes on into a ray, the verdict
+    is on that ray's far end. An optimum that is less accurate than `wanted` is not examined
+    further, and without `second_order` none is. If nothing is wanted, x is only measured.
+    """
+    bounded = within_domain(problem)
+    form = _standard_form(bounded, x, tolerances)
+    verdict = _measured(bounded, form, x, y, tolerances)
+    if not verdict.point.defined:
+        return verdict._replace(status=Status.EVALUATION_ERROR)
+    if behind is not None and (far := _far_end(bounded, form, behind, x, tolerances)):
+        return far
+    if wanted is None:
+        return verdict
+    if not verdict.feasible and (form.is_contradictory or _is_outside(form.reduced, x)):
+        form = standard_form(bounded, tolerances, False)  # presolve would hide the violation
+    given, is_complete = _lifted(form, x, y, verdict, tolerances)
+    if verdict.feasible:
+        verdict = feasible_verdict(
+            bounded, form, given, verdict, tolerances, wanted, is_complete, second_order
+        )
+    else:
+        verdict = infeasible_verdict(
+            bounded, form, given, verdict, tolerances, is_complete, second_order
+        )
+    if bounded is problem:
+        return verdict
+    return verdict._replace(z=without_new_bounds(verdict.z, problem, bounded))
+
+
+def _standard_form(problem: Nlp, x: Reals, tolerances: Tolerances) -> StandardForm:
+    """Where the model has no derivatives near its start, the point must tell its units."""
+    for with_presolve in (True, False):
+        if (form := standard_form(problem, tolerances, with_presolve)).start.differentiable:
+            return form
+        moved = standard_form(replace(problem, x_start=x[: problem.n]), tolerances, with_presolve)
+        if moved.start.differentiable:
+            break
+    return moved
+
+
+def _measured(
+    problem: Nlp, form: StandardForm, x: Reals, y: Reals | None, tolerances: Tolerances
+) -> Verdict:
+    """One that claims nothing."""
+    point = Point(problem.functions, np.ascontiguousarray(x[: problem.n]))
+    y = np.zeros(problem.m) if y is None else y[: problem.m]
+    measures, sloped = violations(problem, point, form.reduced.units), point.with_finite_slopes()
+    measures = measures._replace(stationarity=residuals(problem, sloped, y).stationarity)
+    feasible, shortfall = is_feasible(measures, tolerances), None
+    if not feasible and measures.violation <= tolerances.acceptable:
+        shortfall = Shortfall(*measures[-2:], Condition.FEASIBILITY)
+    z = reduced_gradient(problem, sloped, y)
+    return Verdict(Status.STALLED, point, y, z, measures, feasible, shortfall=shortfall)
+
+
+def _lifted(
+    form: StandardForm, x: Reals, y: Reals | None, verdict: Verdict, tolerances: Tolerances
+) -> tuple[PrimalDual, bool]:
+    """The point in the standard form, and whether it came with all the multipliers there."""
+    given, problem = form.lifted(x, y), form.problem
+    if len(x) > form.source.n:  # the auxiliary values must meet their own rows
+        point = Point(problem.functions, given.x)
+        if not (
+            verdict.feasible and is_feasible(violations(problem, point, problem.units), tolerances)
+        ):
+            given = form.lifted(verdict.point.x, y)
+    return given, y is not None and len(y) == problem.m
+
+
+def _is_outside(problem: Nlp, x: Reals) -> bool:
+    x, margin = x[: problem.n], 1e-8 * np.abs(x[: problem.n])
+    return bool(((x < problem.x_lower - margin) | (x > problem.x_upper + margin)).any())
+
+
+def _far_end(
+    problem: Nlp, form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances
+) -> Verdict | None:
+    from nlsolve.verify.unboundedness import far_end
+
+    if form.is_contradictory or (far := far_end(form, behind, x, tolerances)) is None:
+        return None
+    verdict = _measured(problem, form, far, None, tolerances)
+    if not problem.sense * (verdict.point.f - problem.functions.values(behind[: problem.n])[0]) < 0:
+        return None
+    return (
+        verdict._replace(status=Status.UNBOUNDED, evidence=Evidence.RAY)
+        if verdict.feasible
+        else None
+    )

@@ -1,0 +1,72 @@
+"""Feasible: each violation is small relative to the terms of its own row."""
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.kernels.expressions.operations import ATANH, DIV, LOG, LOG10, NAMES, POW, TAN
+from nlsolve.model.point import Point
+from nlsolve.model.problem import Nlp, Units, per_problem
+from nlsolve.model.residuals import Residuals, residuals
+from nlsolve.options import Tolerances
+from nlsolve.reformulate.complementarity import sides_of
+
+MARGIN = 10.0
+"""The errors that are free of units may be so many times tol: they have no floor of 1."""
+
+_MAY_HAVE_POLE = np.zeros(len(NAMES), np.bool_)
+_MAY_HAVE_POLE[[DIV, POW, LOG, LOG10, TAN, ATANH]] = True
+
+
+def is_feasible(measures: Residuals, tolerances: Tolerances, strictly: bool = False) -> bool:
+    """To the acceptable tolerance, or `strictly` to tol."""
+    optimal, acceptable, absolute, _ = tolerances
+    relative = optimal if strictly else acceptable
+    within = measures.violation <= relative and measures.absolute_violation <= absolute
+    return within and measures.relative_violation <= min(MARGIN * relative, acceptable)
+
+
+def violations(problem: Nlp, point: Point, units: Units | None) -> Residuals:
+    """The residuals, of which only the violations count, with complementarity among them.
+
+    The log's residuals take a row's terms to be slope times variable. Next to a pole those dwarf
+    any violation, so here they are capped by the terms' values.
+    """
+    point, no_multipliers = point.with_finite_slopes(), np.zeros(problem.m)
+    measures, graph = residuals(problem, point, no_multipliers, units), problem.functions.graph
+    if graph and 0 < measures.violation < np.inf and _may_have_poles(problem):
+        from nlsolve.model.terms import Terms
+
+        sizes = units.variables if units else np.zeros(problem.n)
+        caps = Terms.at(graph, point.x, sizes).of_functions(graph)
+        measures = residuals(problem, point, no_multipliers, units, caps)
+    if len(problem.complementarity.rows):
+        return _with_complementarity(problem, point, units, measures)
+    return measures
+
+
+def _with_complementarity(
+    problem: Nlp, point: Point, units: Units | None, measures: Residuals
+) -> Residuals:
+    """The violation of each such constraint is that of the nearer of its two members."""
+    sides = sides_of(problem)
+    members, sizes = sides.members(point.x, point.c), sides.sizes(problem, point, units)
+
+    def nearer(least_size: float) -> Reals:
+        return np.minimum(
+            *(a / np.maximum(b, least_size) for a, b in zip(members, sizes, strict=True))
+        )
+
+    relative = nearer(0.0)
+    if relative.max(initial=0.0) > measures.relative_violation:
+        worst = problem.n + int(sides.rows[relative.argmax()])
+        measures = measures._replace(relative_violation=float(relative.max()), most_violated=worst)
+    return measures._replace(
+        violation=float(nearer(1.0).max(initial=measures.violation)),
+        absolute_violation=float(np.minimum(*members).max(initial=measures.absolute_violation)),
+    )
+
+
+@per_problem
+def _may_have_poles(problem: Nlp) -> bool:
+    graph = problem.functions.graph
+    return graph is not None and bool(_MAY_HAVE_POLE.take(graph.nodes[3 * graph.n :: 3]).any())

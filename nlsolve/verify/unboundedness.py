@@ -1,0 +1,175 @@
+"""Evidence of unboundedness: feasible points that keep improving until the numbers run out."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nlsolve.kernels.arrays import Reals
+from nlsolve.kernels.steps.rounding import ROUNDING
+from nlsolve.model.convexity import ranges_of
+from nlsolve.model.point import Point
+from nlsolve.model.prepared import Model, ModelPoint
+from nlsolve.model.problem import Nlp
+from nlsolve.model.propagation import implied_box
+from nlsolve.options import Tolerances
+from nlsolve.reformulate.interface import PrimalDual
+from nlsolve.reformulate.standard import StandardForm
+from nlsolve.verify.projection import projected
+
+STRIDE, STRIDES = 1e3, 34
+"""Each stride takes the fastest variable this many times further out, or nearer to its limit."""
+STEADY = 0.9
+SWAMPED = 1e-2
+"""The numbers have run out if the last digits of x are worth this part of a stride's gain."""
+OVERFLOWING = 1e150
+"""The square of this, which derivatives often hold, is near the largest float."""
+
+Path = Callable[[Reals, float], tuple[Reals, Reals]]
+"""From x, so many strides on: the new x, and the sizes by which it may be corrected."""
+
+
+def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances) -> Reals | None:
+    """The last point of such a sequence, if the path from `behind` through x goes on into one."""
+    problem, (behind, x) = form.problem, (form.lifted(point, None).x for point in (behind, x))
+    if is_bounded_below(form.reduced, tolerances):
+        return None
+    if len(problem.complementarity.rows):
+        from nlsolve.reformulate.pieces import Piece
+
+        piece = Piece(problem, x, locally=True)
+        problem, x = piece.problem, piece.forward(PrimalDual(x)).x
+    if not (source := Point(problem.functions, x)).differentiable:
+        return None
+    model = Model(problem, source, units=problem.units)
+    point, back = model.start, model.view_of(Point(problem.functions, behind))
+    if not (model.n and point.f < back.f):
+        return None
+    if _is_at_pole(model, back, point):
+        return x
+    paths = _straight(model, back.x, point.x), _by_powers(model, back.x, point.x)
+    ends = filter(None, (_walk(model, point, path, tolerances) for path in paths if path))
+    return next((end.source.x for end in ends if point.f - end.f >= SWAMPED * abs(point.f)), None)
+
+
+def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
+    """By interval arithmetic, within the bounds that the rows imply."""
+    if (graph := problem.functions.graph) is None:
+        return False
+    if (box := implied_box(problem, tolerances.acceptable)) is None:
+        return True
+    low, high, _ = ranges_of(graph, *box)
+    terms = slice(graph.first_term[-1], graph.first_term[-1] + graph.term_count[-1])
+    slopes = problem.sense * np.append(graph.coefficients[terms], 1.0)
+    references = np.append(graph.variables[terms], graph.roots[-1])
+    return bool(
+        np.isfinite(np.where(slopes > 0, low[references], high[references])[slopes != 0]).all()
+    )
+
+
+def _is_at_pole(model: Model, behind: ModelPoint, point: ModelPoint) -> bool:
+    """Whether the objective fell, steeply or steadily, until only x's last digits were left."""
+    fall = behind.f - point.f
+    if not _is_swamped(point, fall):
+        return False
+    if fall > max(abs(behind.f), model.objective_size) / ROUNDING**0.75:
+        return True
+    # A logarithm gains as much on each stride as on the one before.
+    uphill = np.sign(point.gradient) * ROUNDING * np.abs(point.x)
+    gains = np.diff([model.at(point.x + STRIDE**k * uphill).f for k in (1, 2, 3)])
+    return bool(gains[0] > STEADY**0.1 * gains[1] > SWAMPED * fall)
+
+
+def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -> ModelPoint | None:
+    """The gains must not dwindle, as they do where a bound or an asymptote ends the fall."""
+    least = 0.0
+    for stride in range(STRIDES):
+        x, sizes = path(point.x, 1.0)
+        trial = model.at(x)
+        if not trial.differentiable:
+            return _before_overflow(model, point, path, trial, tolerances)
+        further = projected(model, trial, sizes, tolerances)
+        if further is None or (stride and _is_pulled_back(point.x, x, further.x)):
+            return None
+        gain = point.f - further.f
+        if stride == 1:
+            # The gain must be the stride's doing, and neither noise nor a creep of the corrections.
+            moved = np.abs(further.x - point.x) > ROUNDING**0.5 * sizes
+            if _is_swamped(point, gain) or gain < SWAMPED * np.abs(further.gradient) @ (
+                sizes * moved
+            ):
+                return None
+        if stride:  # the first may have had a violation to make up for
+            least = least or STEADY * gain
+            if not gain >= least > ROUNDING**0.5 * model.objective_size:
+                return point if stride > 2 and _is_swamped(further, least) else None
+        point = further
+    return point
+
+
+def _is_pulled_back(x: Reals, aim: Reals, reached: Reals) -> bool:
+    """Whether the rows have undone a stride, so that any gain is a creep along them."""
+    return bool((aim != x).any() and (np.abs(reached - aim) >= 0.5 * np.abs(aim - x)).all())
+
+
+def _is_swamped(point: ModelPoint, gain: float) -> bool:
+    return bool(ROUNDING * (np.abs(point.gradient) @ np.abs(point.x)) >= SWAMPED * gain)
+
+
+def _before_overflow(
+    model: Model, point: ModelPoint, path: Path, beyond: ModelPoint, tolerances: Tolerances
+) -> ModelPoint | None:
+    """The last point short of an overflow, unless a bound or a row lies that way."""
+    length = 1.0
+    if (np.abs(model.excess(beyond.c)) > ROUNDING**0.5 * np.abs(beyond.c)).any():
+        return None
+    for _ in range(12):
+        length /= 2
+        x, sizes = path(point.x, length)
+        further = projected(model, model.at(x), sizes, tolerances)
+        point = further if further and further.f < point.f else point
+    stopped = (beyond.x != point.x) & (np.abs(beyond.x - point.x) > ROUNDING**0.5 * model.sizes)
+    stopped &= np.isfinite(np.where(beyond.x > point.x, model.x_upper, model.x_lower))
+    # Toward a pole, the slope overflows long before the value.
+    steepness = np.abs(point.source.gradient).max() * (-point.f > model.objective_size / ROUNDING)
+    fell = max(-model.problem.sense * point.source.f, steepness) >= OVERFLOWING
+    return point if fell and not stopped.any() else None
+
+
+def _straight(model: Model, behind: Reals, x: Reals) -> Path | None:
+    """Along a line, in the variables that move in earnest and have no bound ahead."""
+    travel = np.where(
+        np.isfinite(np.where(x > behind, model.x_upper, model.x_lower)), 0.0, x - behind
+    )
+    moves = np.abs(travel) >= np.abs(travel / model.sizes).max() * model.sizes / STRIDE
+
+    def path(x: Reals, length: float) -> tuple[Reals, Reals]:
+        ahead = np.where(moves, behind + STRIDE**length * (x - behind), x)
+        return ahead, np.maximum(np.abs(ahead), model.sizes)
+
+    return path if travel.any() else None
+
+
+def _by_powers(model: Model, behind: Reals, x: Reals) -> Path | None:
+    """Each variable grows, or closes in on a bound or on zero, by its own power of a parameter."""
+    bound = np.where(x > behind, model.x_upper, model.x_lower)
+    to_zero = (np.abs(x) < np.abs(behind)) & (np.abs(x) < np.abs(x - bound))
+    limit = np.where(to_zero | np.isinf(bound), 0.0, bound)
+    powers = np.log(
+        np.abs(x - limit) / np.where(behind == limit, model.sizes, np.abs(behind - limit))
+    )
+    powers = np.where(np.isfinite(powers) & (np.abs(powers) > 1), powers, 0.0)
+
+    def path(x: Reals, length: float) -> tuple[Reals, Reals]:
+        offset = (x - limit) * STRIDE ** (length * powers / np.abs(powers).max())
+        # A variable stops a last digit short of its limit, where the pole may be.
+        least = ROUNDING * np.abs(limit) / 8
+        offset = np.where(np.abs(offset) < least, np.sign(x - limit) * least, offset)
+        return np.where(powers == 0, x, limit + offset), np.where(
+            powers == 0, np.maximum(np.abs(x), model.sizes), np.abs(offset)
+        )
+
+    if not powers.any():
+        return None
+    # Where the objective has a value there is no pole: log x has one at a bound of 1e-200.
+    is_finite = (powers <= 0).all() and model.at(np.where(powers < 0, limit, x)).defined
+    return None if is_finite else path
