@@ -18,8 +18,8 @@ from nlsolve.driver.state import State
 from nlsolve.model.domain import is_at_boundary
 from nlsolve.model.point import Point
 from nlsolve.model.prepared import SMALL
-from nlsolve.reformulate.interface import PrimalDual
 from nlsolve.reformulate.builder import sizes_of
+from nlsolve.reformulate.interface import PrimalDual
 from nlsolve.verify.newton import NEAR
 from nlsolve.verify.verdict import Evidence
 
@@ -103,7 +103,7 @@ def _raised(state: State) -> Launch:
 def _is_at_boundary(state: State) -> bool:
     form = state.task.form
     point = Point(form.problem.functions, form.lifted(state.best.point.x, None).x)
-    if form.has_conditions:
+    if form.has_apexes:
         from nlsolve.reformulate.boundaries import is_at_apex
 
         if is_at_apex(form.problem, point.x):
@@ -197,7 +197,7 @@ ATTEMPTS = (
     Attempt("there is a better point; going on from there", lambda s: s.lead, _from_lead, 50),
     Attempt(
         "the units are revised", lambda s: s.is_open and _last(s).ending is Stop.UNITS,
-        lambda s: (_last(s).plan, _at_last(s, warm=False)), 30),
+        lambda s: (_last(s).plan._replace(units=_last(s).model.units), _at_last(s, warm=False)), 30),
     Attempt(
         "complementarity: solving the nearest piece", lambda s: 0 < _overlap(s) <= NEARLY_COMPLEMENTARY,
         lambda s: (_plan(s, in_piece=True), _at_last(s, warm=True)), 6),

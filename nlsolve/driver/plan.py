@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.model.problem import Nlp
+from nlsolve.model.problem import Nlp, Units
 from nlsolve.reformulate.interface import Chain
 from nlsolve.reformulate.standard import StandardForm
 
@@ -30,6 +30,8 @@ class Plan(NamedTuple):
     in_piece: bool = False
     with_boundaries: bool = False
     is_elastic: bool = False
+    units: Units | None = None
+    """Those to revise, if not the problem's own."""
     with_new_units: bool = False
     """Estimated at the run's own start, as the model's has misled."""
     patience: float = 1

@@ -122,13 +122,13 @@ class Run:
             self.ending = Stop.NO_START
             return
         first = first if first.differentiable and not plan.in_piece else start
-        units = completed_units(problem, first)
+        units = plan.units if plan.units and not plan.in_piece else completed_units(problem, first)
         revised = (
             None
             if start is first or plan.method == RESTORATION
             else revised_units(problem, start, units)
         )
-        if plan.with_new_units:
+        if plan.with_new_units and not plan.units:
             revised = estimate_units(problem, start)
         self._scaled = scaled = Scaled(
             problem, start if revised else first, revised or units, options
@@ -246,6 +246,8 @@ class Run:
     def _wind_up(self) -> list[Verdict]:
         if (last := self._last) is None:
             return []
+        if self.ending is Stop.UNITS:
+            return [self._verify(self._best or last, None)]
         if self.ending is Stop.LIMIT:  # an optimum would have been seen, and time may be short
             return [
                 self._verify(

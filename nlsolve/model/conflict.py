@@ -36,7 +36,7 @@ class Conflict(NamedTuple):
 
 def conflict_members(problem: Nlp, point: Point, y: Reals, z: Reals) -> tuple[Conflict, ...]:
     """By group, the most violated first. The weights of the bounds are z = J'y."""
-    y, (rows, labels) = admissible(problem, y), groups_of(problem, point, y)
+    y, (rows, labels) = admissible(problem, y), _groups(problem, point, y)
     beyond, reach = _beyond(problem, point, y), np.maximum(1.0, np.abs(point.x))
     share = np.abs(y) * beyond * rows
     at_bound = np.abs(point.x - np.where(z < 0, problem.x_upper, problem.x_lower)) <= 1e-4 * reach
@@ -56,7 +56,7 @@ def conflict_members(problem: Nlp, point: Point, y: Reals, z: Reals) -> tuple[Co
     return tuple(sorted(members, key=lambda member: (member.group, -member.missed_by)))
 
 
-def groups_of(problem: Nlp, point: Point, y: Reals) -> tuple[Mask, Ints]:
+def _groups(problem: Nlp, point: Point, y: Reals) -> tuple[Mask, Ints]:
     """The rows that take part; and for each row, then each variable, a label that those of one
     conflict share."""
     y, pattern = admissible(problem, y), problem.functions.jacobian_pattern

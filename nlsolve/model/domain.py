@@ -8,6 +8,7 @@ import numpy as np
 from nlsolve.kernels.arrays import Ints, Ints32, Mask, Reals
 from nlsolve.kernels.expressions.graph import Graph
 from nlsolve.kernels.presolve import domains
+from nlsolve.kernels.steps.optimality import VANISHED
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp, per_problem
 from nlsolve.model.start import scatter
@@ -43,10 +44,10 @@ def arguments_at(problem: Nlp, graph: Graph, x: Reals, guarded: bool = True) -> 
     )  # fmt: skip
 
 
-def closed_arguments(problem: Nlp, graph: Graph, x: Reals) -> Arguments:
-    """Those that no branch guards, of operations that have a value on their domain's boundary."""
+def bounded_arguments(problem: Nlp, graph: Graph, x: Reals) -> Arguments:
+    """Those that no condition guards, of operations whose domain ends somewhere."""
     arguments = arguments_at(problem, graph, x, guarded=False)
-    return arguments.only(arguments.kinds == domains.CLOSED)
+    return arguments.only((arguments.kinds == domains.CLOSED) | (arguments.kinds == domains.OPEN))
 
 
 def is_at_boundary(problem: Nlp, point: Point) -> bool:
@@ -56,12 +57,13 @@ def is_at_boundary(problem: Nlp, point: Point) -> bool:
         return False
     if not point.differentiable:
         return True
-    shift = NEAR * (0.5 + scatter(len(x))) * np.where(x == 0, 1.0, x)
+    least = VANISHED * problem.units.variables if problem.units else 1.0 * (x == 0)
+    shift = NEAR * (0.5 + scatter(len(x))) * np.copysign(np.maximum(np.abs(x), least), x)
     for probe in (x + shift, x - shift):
         probe = np.clip(probe, problem.x_lower, problem.x_upper)
         if Point(problem.functions, probe).defined:  # which is far cheaper to find out
             continue
-        *_, lower, upper, values = closed_arguments(problem, graph, probe)
+        *_, lower, upper, values = bounded_arguments(problem, graph, probe)
         if ((values < lower) | (values > upper)).any():
             return True
     return False

@@ -11,9 +11,7 @@ from nlsolve.kernels.steps.rounding import ACCUMULATED, ROUNDING, TINY
 from nlsolve.kernels.steps.sizes import fit_logarithms
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp, Units
-from nlsolve.model.propagation import FEW_SWEEPS, Box, implied_box
 from nlsolve.model.start import scatter
-from nlsolve.options import Options
 from nlsolve.support.timing import timed
 
 START_WEIGHT, BOUND_WEIGHT, SIDE_WEIGHT = 1.0, 0.25, 0.5
@@ -42,8 +40,7 @@ def estimate_units(problem: Nlp, start: Point) -> Units:
     if (x != start.x).any() and (cleared := Point(problem.functions, within)).differentiable:
         start = cleared  # junk has slopes to match
     known = _slopes(problem, start)
-    box = implied_box(problem, Options.acceptable_tol, FEW_SWEEPS) if problem.m else None
-    fit = _Fit(problem, x, c_lower, c_upper, box)
+    fit = _Fit(problem, x, c_lower, c_upper)
     logs, slopes = fit.logs(known), known
     lacking = fit.lacking(known)
     n, guessed, course = problem.n, fit.unproven[: problem.n], _Course(problem.n)
@@ -122,9 +119,7 @@ class _Course:
 class _Fit:
     """The unknowns are the logarithms of the variables' sizes, the rows' and the objective's."""
 
-    def __init__(
-        self, problem: Nlp, x: Reals, c_lower: Reals, c_upper: Reals, box: Box | None
-    ) -> None:
+    def __init__(self, problem: Nlp, x: Reals, c_lower: Reals, c_upper: Reals) -> None:
         functions, n, m = problem.functions, problem.n, problem.m
         pattern, no_variables = functions.jacobian_pattern, np.zeros(n, np.bool_)
         self._outer = np.concatenate((n + pattern.rows(), np.full(2 * n, n + m)))
@@ -151,15 +146,6 @@ class _Fit:
         self.unproven = curved & ~given
         self._least = np.where(given, log - BELOW_START, -np.inf)
         self._most = np.where(given & curved, log + ABOVE_START, np.inf)
-        if box:  # what the rows imply is certain
-            least = np.log2(np.maximum(np.maximum(box.lower, -box.upper), 0.0))
-            most = np.maximum(np.abs(box.lower), np.abs(box.upper))
-            most = np.log2(
-                np.where((most > ACCUMULATED * np.abs(x)) & (box.lower < box.upper), most, np.inf)
-            )
-            self._least[:n], self._most[:n] = (
-                np.clip(e[:n], least, most) for e in (self._least, self._most)
-            )
 
     def lacking(self, slopes: Reals) -> Mask:
         told, known = np.zeros(len(self._least), np.bool_), self._counts & (slopes != 0)

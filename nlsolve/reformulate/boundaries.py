@@ -9,13 +9,12 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Ints, Reals
 from nlsolve.kernels.expressions.graph import Graph
-from nlsolve.kernels.expressions.operations import FIRST_UNARY, SQRT
-from nlsolve.kernels.nonsmooth.recognition import BENT
+from nlsolve.kernels.expressions.operations import FIRST_UNARY
 from nlsolve.kernels.steps.rounding import EPSILON, ROUNDING
 from nlsolve.linalg.analysis import Structure
 from nlsolve.linalg.kkt import KktSystem
 from nlsolve.linalg.sparse import Pattern
-from nlsolve.model.domain import NEAR, closed_arguments
+from nlsolve.model.domain import NEAR, bounded_arguments
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp
 from nlsolve.model.terms import Terms
@@ -34,9 +33,7 @@ def boundaries(problem: Nlp, x: Reals) -> "Boundaries | None":
 
 
 def norms_of(problem: Nlp) -> Ints:
-    if (found := nonsmooth_terms(problem)) is None:
-        return np.zeros(0, np.int64)
-    return np.flatnonzero((found.kinds >= BENT) & (found.graph.nodes[::3] == SQRT))
+    return found.norms() if (found := nonsmooth_terms(problem)) else np.zeros(0, np.int64)
 
 
 def is_at_apex(problem: Nlp, x: Reals) -> bool:
@@ -51,7 +48,7 @@ class Boundaries(Reformulation):
     """The new variables are the arguments, and then the norms."""
 
     def __init__(self, source: Nlp, graph: Graph, x: Reals) -> None:
-        every = closed_arguments(source, graph, x)
+        every = bounded_arguments(source, graph, x)
         is_norm = np.isin(every.nodes, norms_of(source))
         self.source, self._graph = source, graph
         self._arguments, self._norms = every.only(~is_norm), every.nodes[is_norm]

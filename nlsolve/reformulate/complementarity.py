@@ -19,6 +19,8 @@ from nlsolve.reformulate.augmented import Augmented, Entries, Products
 from nlsolve.reformulate.builder import enlarged, positive, sizes_of
 from nlsolve.reformulate.interface import Reformulation
 
+ODD = 1e3
+
 
 class Sides(NamedTuple):
     """One for each bound that takes part, by row: sign * c > 0 only where x is at the bound."""
@@ -53,15 +55,15 @@ def sides_of(problem: Nlp) -> Sides:
 
 
 class Penalty(Reformulation):
-    """At weight 1, a product of typical size costs as much as a typical term of the objective."""
+    """The weight is in the stated units, unless a product of typical size would then cost far more
+    or far less than a typical term of the objective."""
 
     def __init__(self, source: Nlp, weight: float) -> None:
         self._sides = rows, variables, signs, bounds = sides_of(source)
         self.source, count, units = source, len(rows), source.units
         sizes = positive(units.rows[rows]) if units else np.ones(count)
-        if units:
-            weight *= units.objective
-        weights = source.sense * weight * signs / (sizes * sizes_of(source)[variables])
+        even = (units.objective if units else 1.0) / (sizes * sizes_of(source)[variables])
+        weights = source.sense * weight * signs * np.clip(1.0, even / ODD, even * ODD)
         entries = Entries(rows, np.arange(count), -signs)
         functions = Augmented(source.functions, entries, None, Products(variables, bounds, weights))
         c_lower, c_upper = source.c_lower.copy(), source.c_upper.copy()

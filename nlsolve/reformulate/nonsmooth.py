@@ -38,6 +38,14 @@ class Nonsmooth(NamedTuple):
     kinds: Bytes
     is_simplified: bool
 
+    def norms(self) -> Ints:
+        return np.flatnonzero((self.kinds >= BENT) & (self.graph.nodes[::3] == SQRT))
+
+    def choices(self) -> Ints:
+        """The nodes that have two sides, in which the first or second derivative jumps."""
+        has_jump = (self.kinds == BENT) | (self.kinds >= SHARP)
+        return np.flatnonzero(has_jump & (self.graph.nodes[::3] != SQRT))
+
     def operands(self, nodes: Ints) -> tuple[Ints, Ints, Ints]:
         """The operation and the two operands of each node; abs(a) counts as abs(a - 0)."""
         operations, a, b = self.graph.nodes.reshape(-1, 3)[nodes].T.astype(np.int64)

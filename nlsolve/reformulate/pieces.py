@@ -13,8 +13,8 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Ints, Reals
 from nlsolve.kernels.expressions.graph import ONE, ZERO
-from nlsolve.kernels.expressions.operations import ABS, LT, MIN, SQRT, SUB
-from nlsolve.kernels.nonsmooth.recognition import BENT, SHARP, SWITCH
+from nlsolve.kernels.expressions.operations import ABS, LT, MIN, SUB
+from nlsolve.kernels.nonsmooth.recognition import BENT, SWITCH
 from nlsolve.kernels.presolve.domains import live_nodes
 from nlsolve.kernels.steps.optimality import VANISHED
 from nlsolve.model.point import Point
@@ -76,9 +76,8 @@ class Piece(Reformulation):
         is_flipped = np.zeros(len(kinds), np.bool_)
         is_flipped[flipped] = True
         values, sizes = Terms.at(graph, x, VANISHED * sizes_of(self.source), is_flipped)
-        is_choice = (kinds == BENT) | (kinds == SHARP) | (kinds == SWITCH)
-        is_choice &= live_nodes(graph, values)[: len(kinds)] & (graph.nodes[::3] != SQRT)
-        (nodes,) = is_choice.nonzero()
+        nodes = found.choices()
+        nodes = nodes[live_nodes(graph, values)[nodes]]
         _, a, b = found.operands(nodes)
         is_tied = np.abs(values[a] - values[b]) <= TIE * (sizes[a] + sizes[b])
         self.ties = nodes[is_tied]

@@ -25,6 +25,7 @@ class StandardForm(Chain):
     Attributes:
         reduced: the problem after presolve alone, with its units if it has a usable `start`.
         is_contradictory: whether bounds cross or rows clash, so that some had to be left out.
+        has_norms, has_apexes: whether there are norms that were lifted, and that were not.
         has_choices: whether the form has more than one smooth piece, or may have.
     """
 
@@ -39,13 +40,17 @@ class StandardForm(Chain):
             units = source.units or estimate_units(self.reduced, self.start)
             self.reduced = replace(self.reduced, x_start=self.start.x, units=units)
         self.presolve = chain = chain.then(Reformulation(chain.problem, self.reduced))
-        self.has_norms = self.has_conditions = False
+        self.has_norms = self.has_apexes = self.has_conditions = False
         if _may_be_nonsmooth(self.reduced):
             from nlsolve.reformulate.nonsmooth import lifting, nonsmooth_terms
 
             chain = chain.then(lifted := lifting(self.reduced))
             self.has_norms = lifted is not None and lifted.has_norms
-            self.has_conditions = nonsmooth_terms(chain.problem) is not None
+            if left := nonsmooth_terms(chain.problem):
+                self.has_apexes, self.has_conditions = (
+                    len(left.norms()) > 0,
+                    len(left.choices()) > 0,
+                )
         super().__init__(source, chain.steps)
         self.has_choices = self.has_conditions or bool(len(self.problem.complementarity.rows))
 

@@ -106,9 +106,11 @@ def _is_outside(problem: Nlp, x: Reals) -> bool:
 def _far_end(
     problem: Nlp, form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances
 ) -> Verdict | None:
-    from nlsolve.verify.unboundedness import far_end
+    from nlsolve.verify.unboundedness import far_end, is_bounded_below
 
     if form.is_contradictory or (far := far_end(form, behind, x, tolerances)) is None:
+        return None
+    if is_bounded_below(form.reduced, tolerances):
         return None
     verdict = _measured(problem, form, far, None, tolerances)
     if not problem.sense * (verdict.point.f - problem.functions.values(behind[: problem.n])[0]) < 0:

@@ -12,12 +12,11 @@ from nlsolve.kernels.steps.rounding import ACCUMULATED
 from nlsolve.linalg.analysis import Structure
 from nlsolve.linalg.kkt import KktSystem
 from nlsolve.linalg.sparse import Pattern
-from nlsolve.model.conflict import groups_of
 from nlsolve.model.convexity import convex_sides
 from nlsolve.model.point import Point
 from nlsolve.model.prepared import Model
 from nlsolve.model.problem import Nlp
-from nlsolve.model.residuals import admissible
+from nlsolve.model.residuals import admissible, excess
 from nlsolve.verify.verdict import Evidence
 
 CANCELLED, VANISHED_WEIGHT = 1e-12, 1e-3
@@ -26,22 +25,19 @@ FLAT, SETTLED = 1e-12, 1e-7
 
 
 def proof(model: Model, y: Reals) -> tuple[Evidence, Reals]:
-    """From the weights at the model's start. Of separate conflicts, one is proof enough.
+    """From the weights at the model's start. A part of the conflict may be proof enough.
 
     Also returns the weights of the problem's rows that it rests on.
     """
     problem, point, sizes = model.problem, model.start.source, model.units.variables
     y = admissible(problem, model.original_multipliers(y))
-    is_member, groups = groups_of(problem, point, y)
-    upper, lower = convex_sides(problem)
-    is_convex, is_linear = np.where(y > 0, upper, lower), problem.functions.linear_rows
-    for evidence, usable in (
-        (Evidence.LINEAR, is_linear),
-        (Evidence.CONVEX, is_convex | is_linear),
-    ):
-        chosen = usable & ~np.isin(groups[: problem.m], groups[: problem.m][is_member & ~usable])
-        if (chosen & is_member).any():
-            if (found := certificate(problem, point, y * chosen, sizes)) is not None:
+    is_linear, shares = problem.functions.linear_rows, y * excess(problem, point.c)
+    for evidence in (Evidence.LINEAR, Evidence.CONVEX):
+        usable = (
+            is_linear if evidence is Evidence.LINEAR else np.where(y > 0, *convex_sides(problem))
+        )
+        if shares @ usable > VANISHED_WEIGHT * shares.sum():
+            if (found := certificate(problem, point, y * usable, sizes)) is not None:
                 return evidence, found
     return Evidence.NONE, y
 

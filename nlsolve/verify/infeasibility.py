@@ -99,8 +99,8 @@ def _by_weights(
         return Evidence.CONVEX if is_lifted else evidence, home.answer(y), None
     better = None
     if with_second_order:
-        loosely = tolerances._replace(acceptable=100 * LEAST_VIOLATION)
         at = KktPoint(model, home.point, y)
+        loosely = tolerances._replace(acceptable=max(tolerances.optimal, 10 * _removable(at)))
         better = local_minimum(
             home, at, loosely, _is_stationary, lambda x: Point(form.source.functions, x).defined
         ).better
@@ -126,9 +126,12 @@ def _weights(home: Local, has_auxiliaries: bool) -> Reals | None:
 
 
 def _is_stationary(at: KktPoint) -> bool:
-    """Whether a step within the variables' sizes could shrink the violations by next to nothing."""
-    removable = np.abs(at.multipliers) @ np.minimum(np.maximum(at.slacks, 0.0), at.sizes)
-    return bool(removable <= 20 * LEAST_VIOLATION)
+    return _removable(at) <= 20 * LEAST_VIOLATION
+
+
+def _removable(at: KktPoint) -> float:
+    """By how much a step within the variables' sizes could shrink the violations, to first order."""
+    return float(np.abs(at.multipliers) @ np.minimum(np.maximum(at.slacks, 0.0), at.sizes))
 
 
 def _is_linear(model: Model, point: ModelPoint, y: Reals) -> bool:

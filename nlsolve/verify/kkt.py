@@ -8,12 +8,11 @@ import numpy as np
 from nlsolve.kernels.arrays import Mask, Reals
 from nlsolve.kernels.steps.optimality import VANISHED
 from nlsolve.kernels.steps.rounding import ACCUMULATED, ROUNDING
-from nlsolve.kernels.steps.vectors import sum_of_terms
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options, Tolerances
 from nlsolve.result import Status
 from nlsolve.verify.feasibility import MARGIN
-from nlsolve.verify.newton import FLAT, KktPoint
+from nlsolve.verify.newton import FLAT, KktPoint, variable_sizes
 from nlsolve.verify.verdict import Condition, Shortfall
 
 TIGHT = MARGIN * Options.tol
@@ -39,7 +38,7 @@ class FirstOrder(NamedTuple):
 def objective_size(model: Model, point: ModelPoint, error: float = inf) -> float:
     """|f|, less what a constant adds to it. Where f may be 0 for all that the `error` in it tells,
     a part of its typical term stands in."""
-    terms = sum_of_terms(point.gradient, point.x, model.sizes)
+    terms = float(np.abs(point.gradient) @ variable_sizes(model, point))
     own = min(abs(point.f), max(terms, model.objective_size))
     floor = min(VANISHED * model.objective_size, terms) or model.objective_size
     return max(own, floor if error > 0.1 * own else VANISHED**2 * floor)
@@ -108,7 +107,9 @@ def stationarity_error(at: KktPoint, is_loose: Mask, nil: float) -> Shortfall:
     model, point, n = at.model, at.point, at.model.n
     slopes, sizes = at.multipliers[:n] * ~at.near[:n], at.sizes[:n]
     size = min(abs(point.f), objective_size(model, point))
-    own = (_counted_terms(at) + at.variation) * sizes + VANISHED**2 * max(at.typical_term, size)
+    # Where the objective has no slope, all the terms may be what a barrier leaves of multipliers.
+    floor = VANISHED**2 * np.maximum(at.typical_term, size * (point.gradient == 0))
+    own = (_counted_terms(at) + at.variation) * sizes + floor
 
     def gain(d: Reals) -> Shortfall:
         """Relative to the objective, and in each variable to its own terms, which no steep term

@@ -10,9 +10,10 @@ from nlsolve.kernels.arrays import Ints, Reals
 from nlsolve.model.domain import is_at_boundary
 from nlsolve.model.point import Point
 from nlsolve.model.prepared import Model, ModelPoint
+from nlsolve.model.propagation import FEW_SWEEPS, implied_box
 from nlsolve.model.residuals import reduced_gradient
 from nlsolve.model.start import scatter
-from nlsolve.options import Tolerances
+from nlsolve.options import Options, Tolerances
 from nlsolve.reformulate.interface import Chain, PrimalDual
 from nlsolve.reformulate.standard import StandardForm
 from nlsolve.verify.newton import KktPoint
@@ -42,7 +43,7 @@ class Local:
             chain = chain.then(self.piece)
         if point is None or chain.problem.functions is not form.source.functions or chain.steps:
             point = Point(chain.problem.functions, chain.forward(PrimalDual(x)).x)
-        if is_at_boundary(chain.problem, point) or (form.has_conditions and _is_at_apex(form, x)):
+        if is_at_boundary(chain.problem, point) or (form.has_apexes and _is_at_apex(form, x)):
             from nlsolve.reformulate.boundaries import boundaries
 
             chain = chain.extended(boundaries, x)
@@ -54,8 +55,18 @@ class Local:
         source = point if problem.n == len(point.x) else Point(problem.functions, x)
         self.exists = source.differentiable and bool((problem.x_lower <= problem.x_upper).all())
         self.model = Model(problem, source.with_finite_slopes(), units=problem.units)
+        if problem.m and not shrinking:
+            self.model.sizes = np.minimum(self.model.sizes, self._implied_sizes())
         self.y = None if y is None else self.model.scaled_multipliers(y)
         self.has_all_multipliers = y is not None and problem.m == form.problem.m
+
+    def _implied_sizes(self) -> Reals:
+        """A trace of 1e-10 that the rows allow no more of must be right to its own digits."""
+        sizes, problem = np.full(self.chain.problem.n, np.inf), self.form.reduced
+        if box := implied_box(problem, Options.acceptable_tol, FEW_SWEEPS):
+            most = np.maximum(np.abs(box.lower), np.abs(box.upper))
+            sizes[: problem.n] = np.where(box.upper - box.lower > 0.5 * most, most, np.inf)
+        return self.model.scaled_variables(sizes)
 
     @property
     def point(self) -> ModelPoint:

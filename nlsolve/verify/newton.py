@@ -25,6 +25,11 @@ FADED = 1e8
 GROWTH = 100.0
 
 
+def variable_sizes(model: Model, point: ModelPoint) -> Reals:
+    """Each variable's value or estimated size, but no more than the width of its bounds."""
+    return np.minimum(np.maximum(np.abs(point.x), model.sizes), model.x_upper - model.x_lower)
+
+
 class KktPoint:
     """A point with multipliers, of which only those of rows near their bounds count.
 
@@ -37,7 +42,7 @@ class KktPoint:
 
     def __init__(self, model: Model, point: ModelPoint, y: Reals) -> None:
         self.model, self.point, n = model, point, model.n
-        sizes = np.minimum(np.maximum(np.abs(point.x), model.sizes), model.x_upper - model.x_lower)
+        sizes = variable_sizes(model, point)
         rows = np.maximum(model.jacobian_pattern.largest_terms(point.jacobian, sizes), abs(point.c))
         self.sizes = np.concatenate((sizes, np.maximum(rows, VANISHED * model.row_sizes) + 1e-100))
         self.values = np.concatenate((point.x, point.c))
@@ -141,6 +146,11 @@ class KktMatrix:
         slack = at.typical_term / sizes[n:] ** 2 / RIGID**2
         self._dual = 1 / np.minimum(np.maximum(stiffness[n:], slack), RIGID * firm)
 
+    @property
+    def added(self) -> Reals:
+        """To the Hessian's diagonal."""
+        return self._primal + self.shift
+
     def factor_for_inertia(self) -> bool:
         """Whether every direction that moves a nonlinear variable has some positive curvature."""
         return self.factor(np.where(self._is_nonlinear, -FLAT, FLAT) * self._metric)
@@ -160,9 +170,7 @@ class KktMatrix:
 
     def factor(self, shift: Reals) -> bool:
         self.shift, m = shift, self._model.m
-        inertia = self._kkt.factor(
-            self._hessian, self._primal + shift, self._jacobian, self._dual, True
-        )
+        inertia = self._kkt.factor(self._hessian, self.added, self._jacobian, self._dual, True)
         return inertia.negative <= m and inertia.positive >= self._model.n
 
     def solve(self, dual: Reals, primal: Reals | None = None) -> tuple[Reals, Reals]:

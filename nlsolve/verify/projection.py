@@ -19,7 +19,8 @@ def projected(
     """
     pattern, no_multipliers = model.jacobian_pattern, np.zeros(model.m)
     binding, at_bound, system = model.equalities, np.zeros(model.n, np.bool_), None
-    for _ in range(MOST_STEPS):
+    before = np.inf
+    for step in range(MOST_STEPS):
         if not point.differentiable:
             return None
         excess, reach = model.excess(point.c), np.where(at_bound, 0.0, sizes)
@@ -27,8 +28,10 @@ def projected(
             excess, aims = np.where(np.isnan(aims), excess, point.c - aims), None
         elif is_feasible(model.residuals(point, no_multipliers), tolerances, strictly=True):
             return point
-        if not model.n:
+        worst = np.abs(excess).max()
+        if not model.n or (step > 1 and worst > 0.5 * before):
             return None
+        before = worst
         binding, terms = binding | (excess != 0), pattern.largest_terms(point.jacobian, reach)
         weights = binding / np.where(terms > 0, terms, np.inf)
         scaled = point.jacobian * reach[pattern.columns] * weights[pattern.rows()]

@@ -17,7 +17,9 @@ from nlsolve.verify.projection import projected
 FIRST, RATIO, SHORTEST, LONGEST = 1 / 64, 4.0, 1e-9, 1e30
 """Lengths are relative to the variables' sizes."""
 BISECTIONS, ALL_DIGITS = 10, 50
-FAINT = 1e-6
+ABRUPT, FAINT, BENT = 1e5, 1e-6, 1e-3
+MOST_FAILURES = 24
+"""Of projections, each of which costs some factorisations."""
 
 Path = Callable[[float], Reals]
 
@@ -31,6 +33,10 @@ class Sampler:
         """`y` prices what is left of a violation, if the point's own multipliers do not."""
         model, point, n = at.model, at.point, at.model.n
         self._at, self._active = at, active[n:]
+        self._failures, self._most = 0, inf
+        if model.problem.functions.linear_objective:  # then the bounds limit any fall
+            slacks = np.where(point.gradient > 0, point.x - model.x_lower, model.x_upper - point.x)
+            self._most = (np.abs(point.gradient) * slacks).sum(where=point.gradient != 0)
         self._prices = np.abs(at.y if y is None else y)
         known = np.abs(at.multipliers * at.slacks).sum(where=at.near)
         size = max(min(objective_size(model, point), abs(point.f)), FLAT * at.typical_term)
@@ -65,14 +71,13 @@ class Sampler:
         line, level, length = _Line(self._sample, path, self._at.point.x), 0.0, FIRST
         while length < LONGEST and not line.ends_before(length):
             level, length = length, length * (RATIO if length < RATIO**4 else RATIO**4)
-        while level == 0 and length > SHORTEST:
-            if line.ends_before(length / RATIO):
-                length /= RATIO
-            else:
-                level = length / RATIO
-        is_open, count = 0 < level and length < LONGEST and not line.lowest, 0
-        while is_open and count < (ALL_DIGITS if line.has_overshot else BISECTIONS):
-            middle, count = (level * length) ** 0.5, count + 1
+        while level == 0 and length > SHORTEST and not line.is_level:
+            length /= RATIO**2 if line.has_overshot else RATIO
+            if line.ends_before(length) and line.lowest:
+                break
+        is_open, done = level > 0 and line.is_abrupt and not line.lowest, 0
+        while is_open and done < (ALL_DIGITS if line.has_overshot else BISECTIONS):
+            middle, done = (level * length) ** 0.5, done + 1
             level, length = (level, middle) if line.ends_before(middle) else (middle, length)
         return line.lowest or line.overshot
 
@@ -86,18 +91,27 @@ class Sampler:
         # A violation of first order means that the step leaves a row the wrong way.
         excess = np.abs(model.excess(trial.c)) - np.abs(model.excess(at.point.c))
         if (excess > min(length, 1.0) ** 0.5 * length * at.sizes[n:])[~self._active].any():
-            return _Sample(inf, trial)
+            return _Sample(inf, trial, is_astray=length < FIRST / RATIO**3)
         if promised >= -self._clearly:
             return _Sample(promised / self._clearly, trial)
+        if promised < -1.5 * self._most:
+            return _Sample(inf, trial, has_overshot=True)
+        # So does one that the bounds have bent off the active rows.
+        bent = model.jacobian_pattern.times(at.point.jacobian, trial.x - at.point.x)
+        if (np.abs(bent) > BENT * length * at.sizes[n:])[self._active & (at.y != 0)].any():
+            return _Sample(inf, trial, is_astray=length < FIRST / RATIO**3)
+        if self._failures >= MOST_FAILURES:
+            return _Sample(0.0, trial)
         # The rows must not simply undo the step, so its leading variable stays if it can.
         moves = np.abs(trial.x - at.point.x) / at.sizes[:n]
         choices = at.sizes[:n] * (np.arange(n) != moves.argmax()), at.sizes[:n]
         aims = np.where(self._active, at.point.c, np.nan)
         ends = (projected(model, trial, sizes, self._tolerances, aims) for sizes in choices)
-        if not (end := next(filter(None, ends), None)):
-            return _Sample(inf, trial, has_overshot=True)
-        change = end.f - at.point.f + self._prices @ np.abs(model.excess(end.c))
-        return _Sample(change / self._clearly, end, has_overshot=change > 0.1 * promised)
+        end = next(filter(None, ends), None)
+        change = end.f - at.point.f + self._prices @ np.abs(model.excess(end.c)) if end else inf
+        self._failures += change >= -self._clearly
+        has_overshot = change < -self._clearly and change > 0.1 * promised
+        return _Sample(change / self._clearly, end or trial, has_overshot)
 
 
 class _Sample(NamedTuple):
@@ -106,6 +120,8 @@ class _Sample(NamedTuple):
     point: ModelPoint
     has_overshot: bool = False
     """Whether far more was promised than the rows allow."""
+    is_astray: bool = False
+    """Whether the step leaves the rows to first order, so that a shorter one would too."""
 
 
 class _Line:
@@ -115,12 +131,18 @@ class _Line:
         self._sample, self._path, self._previous, self._least = sample, path, x, -1.0
         self.lowest: ModelPoint | None = None
         self.overshot: ModelPoint | None = None
-        self.has_overshot = False
+        self.has_overshot = self.is_level = self.is_abrupt = False
+        """`is_abrupt`: the last sample differs from the one before by more than any power would."""
+        self._change = 0.0
 
     def ends_before(self, length: float) -> bool:
         """Whether the objective has risen by there, or the bounds have stopped the path."""
-        change, point, has_overshot = self._sample(self._path(length), length)
+        change, point, has_overshot, is_astray = self._sample(self._path(length), length)
         is_stuck, self._previous = np.array_equal(point.x, self._previous), point.x
+        self.is_abrupt = not is_stuck and (
+            has_overshot or change > ABRUPT * max(abs(self._change), 1e-3)
+        )
+        self._change, self.is_level = change, (abs(change) < 1 or is_astray) and not has_overshot
         if has_overshot:
             self.has_overshot, self.overshot = True, point if change < -1 else self.overshot
         elif change < self._least:

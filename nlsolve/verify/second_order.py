@@ -26,7 +26,7 @@ CONTRACTION = 0.1
 SHORTEST_PROBE = 1e-8
 NEGLIGIBLE = 1e-6
 """Directions whose curvature is under this part of the metric are sampled together."""
-INVERSE_ITERATIONS, SCATTERED, SINGLY = 3, 3, 4
+INVERSE_ITERATIONS, SCATTERED, SINGLY, FACES = 3, 3, 4, 3
 
 
 class SecondOrder(NamedTuple):
@@ -40,26 +40,34 @@ def second_order(at: KktPoint, tolerances: Tolerances, is_degenerate: bool = Fal
     """Of a KKT point. If it `is_degenerate`, its multipliers do not tell the curvature."""
     model, step = at.model, at.step
     active, is_weak = active_set(at)
-    system, is_convex, hints = step.system, step.is_convex, [step.d]
+    system, is_convex, directions = step.system, step.is_convex, [step.d]
     if is_weak.any():
         system = KktMatrix(at, np.where(active, at.stiffness, 0.0))
         is_convex = system.factor_for_inertia()
-    if is_convex and model.second_order and not is_degenerate:
-        drift = singular_part(at, system, active)
-        if not drift[at.is_nonlinear].any():  # along linear variables alone, nothing can change
-            return SecondOrder(Evidence.FLAT if drift.any() else Evidence.STRICT)
-        hints.append(drift)
+    if is_convex := is_convex and model.second_order and not is_degenerate:
+        singular = singular_part(at, system, active)
+        if not singular[at.is_nonlinear].any():  # along linear variables alone, nothing can change
+            return (
+                SecondOrder(Evidence.FLAT, None, singular)
+                if singular.any()
+                else SecondOrder(Evidence.STRICT)
+            )
+        parts = singular, *_singly(singular * at.is_nonlinear, at.sizes)
+        directions += [system.solve(at.metric * part)[0] for part in parts if part.any()]
     active &= at.is_equality | (np.abs(at.multipliers) * at.sizes > NEAR**3 * at.typical_term)
-    sampler, flat = Sampler(at, active, tolerances), None
-    if better := sampler.along(hint * ~active[: model.n] for hint in hints):
-        return SecondOrder(Evidence.NONE, better)
-    for d in _flat_directions(at, active):
-        flat = d if flat is None else flat
+    sampler = Sampler(at, active, tolerances)
+    better, flat = sampler.along(d * ~active[: model.n] for d in directions), directions[1:2]
+    for d in () if is_convex or better else _flat_directions(at, active):
+        flat = flat or [d]
         if better := sampler.along([d]):
-            return SecondOrder(Evidence.NONE, better)
-    if better := sampler.toward_zero() or _past_vanishing_gradients(at, active, tolerances):
+            break
+    if (
+        better := better
+        or sampler.toward_zero()
+        or _past_vanishing_gradients(at, active, tolerances)
+    ):
         return SecondOrder(Evidence.NONE, better)
-    return SecondOrder(Evidence.FLAT if model.second_order else Evidence.FIRST_ORDER, None, flat)
+    return SecondOrder(Evidence.FLAT if model.second_order else Evidence.FIRST_ORDER, None, *flat)
 
 
 def active_set(at: KktPoint) -> tuple[Mask, Mask]:
@@ -91,7 +99,7 @@ def singular_part(at: KktPoint, system: KktMatrix, active: Mask) -> Reals:
         return np.where(at.is_nonlinear, at.sizes[:n], 0.0)
     jacobian, hessian = model.jacobian_pattern, model.hessian_pattern
     dual = model.lagrangian_gradient(trial, at.y + dy) - model.lagrangian_gradient(point, at.y + dy)
-    dual -= hessian.symmetric_times(at.hessian, probe) + system.shift * probe
+    dual -= hessian.symmetric_times(at.hessian, probe) + system.added * probe
     primal = trial.c - point.c - jacobian.times(point.jacobian, probe)
     following = system.solve(-dual, -primal * active[n:])[0]
     is_singular = np.abs(following) > CONTRACTION * np.maximum(np.abs(probe), least)
@@ -99,27 +107,41 @@ def singular_part(at: KktPoint, system: KktMatrix, active: Mask) -> Reals:
 
 
 def _flat_directions(at: KktPoint, active: Mask) -> Iterator[Reals]:
-    """Those of least curvature: free to leave the weakly active bounds, and then along them."""
-    model, n, sizes = at.model, at.model.n, at.sizes
+    """Those of least curvature. Where that is negative but leaves weakly active bounds the wrong
+    way, those become active too."""
+    model, n, sizes, pattern = at.model, at.model.n, at.sizes, at.model.jacobian_pattern
     below, above = at.values - model.lower, model.upper - at.values
     is_weak = ~active & (np.minimum(below, above) <= NEAR * sizes)
-    inward = np.where(below < above, 1.0, -1.0) * is_weak / sizes
-    inward = inward[:n] + model.jacobian_pattern.transposed_times(at.point.jacobian, inward[n:])
-    for face in (active, active | is_weak):
+    inward, face = np.where(below < above, 1.0, -1.0) * is_weak / sizes, active
+    for remaining in reversed(range(FACES)):
         system = KktMatrix(at, np.where(face, np.inf, 0.0))
         is_indefinite = system.convexify(at.metric, NEGLIGIBLE, closely=True) > NEGLIGIBLE
-        eigenvectors = _Eigenvectors(at, system, face, INVERSE_ITERATIONS * (1 + 3 * is_indefinite))
-        yield from (first := eigenvectors.near([sizes[:n] * (scatter(n) - 0.5)]))
-        for d in first:
-            longest = np.argsort(-np.abs(d / sizes[:n]), kind="stable")[:SINGLY]
-            seeds = [inward * sizes[:n] ** 2 * (face is active), _from_start(at)]
-            seeds += [np.where(np.arange(n) == longest[0], -d, d)]  # which turns a product's sign
-            seeds += [sizes[:n] * (scatter(n, seed + 1) - 0.5) for seed in range(SCATTERED)]
-            seeds += [1.0 * (np.arange(n) == j) for j in longest]
-            for seed in seeds:
-                yield from eigenvectors.near([seed])
-        if not (is_indefinite and is_weak.any()):
+        eigenvectors = _Eigenvectors(at, system, face, INVERSE_ITERATIONS * (1 + 2 * is_indefinite))
+        if (d := eigenvectors.near(sizes[:n] * (scatter(n) - 0.5))) is None:
             return
+        yield d
+        moves = inward * ~face * np.concatenate((d, pattern.times(at.point.jacobian, d)))
+        blocked = moves * np.sign(moves.sum() or 1.0) < -NEAR
+        if not (is_indefinite and blocked.any() and remaining):
+            break
+        face = face | (blocked if remaining > 1 else is_weak)
+    inside = inward[:n] + pattern.transposed_times(at.point.jacobian, inward[n:])
+    parts = _singly(d, sizes)
+    seeds = [
+        inside * sizes[:n] ** 2,
+        _from_start(at),
+        d - 2 * parts[0],
+    ]  # this turns a product's sign
+    seeds += [sizes[:n] * (scatter(n, seed + 1) - 0.5) for seed in range(SCATTERED)]
+    for seed in seeds + parts:
+        if (other := eigenvectors.near(seed)) is not None:
+            yield other
+
+
+def _singly(d: Reals, sizes: Reals) -> list[Reals]:
+    """The longest components of a direction."""
+    longest = np.argsort(-np.abs(d / sizes[: len(d)]), kind="stable")[:SINGLY]
+    return [np.where(np.arange(len(d)) == j, d, 0.0) for j in longest]
 
 
 def _past_vanishing_gradients(
@@ -129,7 +151,10 @@ def _past_vanishing_gradients(
     the objective's descent is sampled without it: straight, by parts, and aslant."""
     model, n, sizes = at.model, at.model.n, at.sizes[: at.model.n]
     slopes = model.jacobian_pattern.largest_terms(at.point.jacobian, sizes)
-    vanishes = at.near[n:] & (slopes <= NEAR * model.row_sizes)
+    steepest = np.abs(at.point.gradient * sizes).max()
+    vanishes = (slopes <= NEAR * model.row_sizes) & (
+        NEAR * np.abs(at.y) * model.row_sizes > steepest
+    )
     if not vanishes.any():
         return None
     free = KktPoint(model, at.point, at.y * ~vanishes)
@@ -139,7 +164,7 @@ def _past_vanishing_gradients(
     active = active & free.near & ~np.append(np.zeros(n, np.bool_), vanishes)
     system = KktMatrix(free, np.where(active, np.inf, 0.0))
     system.convexify(free.metric, 1.0)
-    seeds = [descent, *(np.arange(n) == j for j in np.argsort(-np.abs(descent))[:SINGLY])]
+    seeds = [descent, *_singly(descent, np.ones(n))]
     seeds += [descent + most * (2 * scatter(n, seed) - 1) for seed in range(SCATTERED)]
     directions = (system.solve(seed * most / sizes)[0] * ~active[:n] for seed in seeds)
     return Sampler(free, active, tolerances, at.y).along(directions)
@@ -158,15 +183,13 @@ class _Eigenvectors:
         self._metric = at.metric * self._free * at.is_nonlinear
         self._seen: list[Reals] = []
 
-    def near(self, seeds: list[Reals]) -> list[Reals]:
-        found = []
-        for d in seeds:
-            for _ in range(self._iterations if d.any() else 0):
-                d = self._system.solve(self._metric * d)[0] * self._free
-                d = d / max(np.abs(d / self._sizes).max(), 1e-300)
-            scaled = d / self._sizes
-            scaled /= max(float(scaled @ scaled) ** 0.5, 1e-300)
-            if d.any() and all(abs(scaled @ other) < 0.995 for other in self._seen):
-                self._seen.append(scaled)
-                found.append(d)
-        return found
+    def near(self, d: Reals) -> Reals | None:
+        for _ in range(self._iterations if d.any() else 0):
+            d = self._system.solve(self._metric * d)[0] * self._free
+            d = d / max(np.abs(d / self._sizes).max(), 1e-300)
+        scaled = d / self._sizes
+        scaled /= max(float(scaled @ scaled) ** 0.5, 1e-300)
+        if not d.any() or any(abs(scaled @ other) > 0.995 for other in self._seen):
+            return None
+        self._seen.append(scaled)
+        return d

@@ -19,6 +19,8 @@ from nlsolve.verify.projection import projected
 STRIDE, STRIDES = 1e3, 34
 """Each stride takes the fastest variable this many times further out, or nearer to its limit."""
 STEADY = 0.9
+NEARBY = 2**42
+"""So many floats are about a thousandth of a number."""
 SWAMPED = 1e-2
 """The numbers have run out if the last digits of x are worth this part of a stride's gain."""
 OVERFLOWING = 1e150
@@ -31,8 +33,6 @@ Path = Callable[[Reals, float], tuple[Reals, Reals]]
 def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances) -> Reals | None:
     """The last point of such a sequence, if the path from `behind` through x goes on into one."""
     problem, (behind, x) = form.problem, (form.lifted(point, None).x for point in (behind, x))
-    if is_bounded_below(form.reduced, tolerances):
-        return None
     if len(problem.complementarity.rows):
         from nlsolve.reformulate.pieces import Piece
 
@@ -42,13 +42,13 @@ def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances)
         return None
     model = Model(problem, source, units=problem.units)
     point, back = model.start, model.view_of(Point(problem.functions, behind))
+    if model.n and (pole := _pole(model, point)):
+        return pole.source.x
     if not (model.n and point.f < back.f):
         return None
-    if _is_at_pole(model, back, point):
-        return x
     paths = _straight(model, back.x, point.x), _by_powers(model, back.x, point.x)
     ends = filter(None, (_walk(model, point, path, tolerances) for path in paths if path))
-    return next((end.source.x for end in ends if point.f - end.f >= SWAMPED * abs(point.f)), None)
+    return next((end.source.x for end in ends), None)
 
 
 def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
@@ -66,17 +66,34 @@ def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
     )
 
 
-def _is_at_pole(model: Model, behind: ModelPoint, point: ModelPoint) -> bool:
-    """Whether the objective fell, steeply or steadily, until only x's last digits were left."""
-    fall = behind.f - point.f
-    if not _is_swamped(point, fall):
-        return False
-    if fall > max(abs(behind.f), model.objective_size) / ROUNDING**0.75:
-        return True
-    # A logarithm gains as much on each stride as on the one before.
-    uphill = np.sign(point.gradient) * ROUNDING * np.abs(point.x)
-    gains = np.diff([model.at(point.x + STRIDE**k * uphill).f for k in (1, 2, 3)])
-    return bool(gains[0] > STEADY**0.1 * gains[1] > SWAMPED * fall)
+def _pole(model: Model, point: ModelPoint) -> ModelPoint | None:
+    """The last float before a pole that is close by, in the variable with the largest term.
+
+    Toward a pole the objective gains at least as much on each stride as on the one before.
+    """
+    j = int(np.abs(point.gradient * point.x).argmax())
+    digit = -np.sign(point.gradient[j]) * np.spacing(abs(point.x[j])) * (np.arange(model.n) == j)
+
+    def falls_at(digits: float) -> ModelPoint | None:
+        trial = model.at(point.x + digits * digit)
+        goes_on = trial.differentiable and trial.gradient[j] * digit[j] < 0 and trial.f <= point.f
+        return trial if goes_on else None
+
+    last, near, far = point, 0, NEARBY
+    if falls_at(far) or _is_flat(point, far * digit):
+        return None
+    while far - near > 1:
+        middle = (near + far) // 2
+        last, near, far = (
+            (trial, middle, far) if (trial := falls_at(middle)) else (last, near, middle)
+        )
+    gains = np.diff([model.at(last.x - STRIDE**k * digit).f for k in (1, 2, 3)])
+    is_steady = gains[0] > STEADY**0.1 * gains[1] > 0
+    return last if is_steady and gains[0] > ROUNDING**0.5 * abs(last.f) else None
+
+
+def _is_flat(point: ModelPoint, step: Reals) -> bool:
+    return bool(abs(point.gradient @ step) <= ROUNDING**0.5 * abs(point.f))
 
 
 def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -> ModelPoint | None:
@@ -100,7 +117,7 @@ def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -
                 return None
         if stride:  # the first may have had a violation to make up for
             least = least or STEADY * gain
-            if not gain >= least > ROUNDING**0.5 * model.objective_size:
+            if not gain >= least > ROUNDING**0.5 * min(model.objective_size, abs(point.f)):
                 return point if stride > 2 and _is_swamped(further, least) else None
         point = further
     return point

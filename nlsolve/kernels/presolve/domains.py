@@ -171,12 +171,12 @@ def _constant_values(forms: Forms) -> Reals:
 
 @kernel
 def has_boundaries(graph: Graph) -> bool:
-    """Whether any operation could have a CLOSED domain; most models need look no further."""
+    """Whether any operation could have an OPEN or CLOSED domain; most models need look no further."""
     for node in range(graph.n, len(graph.nodes) // 3):
         operation, b = graph.nodes[3 * node], graph.nodes[3 * node + 2]
         if operation == POW and (b >= 0 or graph.constants[~b] != np.floor(graph.constants[~b])):
             return True
-        if operation == SQRT or operation == ASIN or operation == ACOS or operation == ACOSH:
+        if operation in (SQRT, ASIN, ACOS, ACOSH, LOG, LOG10, ATANH):
             return True
     return False
 

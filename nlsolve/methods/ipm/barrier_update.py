@@ -16,7 +16,7 @@ from nlsolve.methods.ipm.newton import NO_CORRECTION, NewtonSystem
 from nlsolve.methods.shared.barriers import final_mu
 from nlsolve.options import Options
 
-LARGEST_MU, LEAST_RESERVE = 1e3, 1e-4
+LARGEST_MU, LEAST_RESERVE = 1e3, 1e-8
 REMEMBERED_ERRORS, PROGRESS = 4, 0.9999
 SOLVED_WITHIN = 10.0
 SHIFTED_DECREASE = 0.5
