@@ -199,10 +199,12 @@ def _started_from(problem: Nlp, result: Result) -> Nlp:
     x = _vector("warm_start.x", result.x, problem.n)
     duals = _vector("warm_start.duals", result.duals, problem.m)
     if result.status in _WITHOUT_DUALS:
-        return replace(problem, x_start=x, dual_start=None)
+        return replace(problem, x_start=x, lacks_start=None, dual_start=None)
     bound_duals = {"ipopt_zL_in": result.lower_duals, "ipopt_zU_in": result.upper_duals}
     suffixes = {**problem.variable_suffixes, **bound_duals}
-    return replace(problem, x_start=x, dual_start=duals, variable_suffixes=suffixes)
+    return replace(
+        problem, x_start=x, lacks_start=None, dual_start=duals, variable_suffixes=suffixes
+    )
 
 
 def _vector(name: str, values: "ArrayLike", size: int) -> Reals:

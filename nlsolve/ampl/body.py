@@ -83,7 +83,7 @@ def _empty_body(header: Header, room: int) -> Body:
         c_lower=np.empty(m),
         c_upper=np.empty(m),
         pairs=np.zeros(m, np.int64),
-        x_start=np.zeros(n),
+        x_start=np.full(n, np.nan),
         dual_start=np.zeros(m),
         column_ends=np.empty(max(n - 1, 0), np.int64),
         suffixes=np.empty(SUFFIX_FIELDS * MAX_SUFFIXES, np.int64),

@@ -1,6 +1,5 @@
 """What is to be solved, and how one run goes about it."""
 
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +35,10 @@ class Plan(NamedTuple):
     """Estimated at the run's own start, as the model's has misled."""
     patience: float = 1
     """How many times longer than `progress.py` says the run may be in trouble."""
-    allowance: float = inf
-    """Of iterations."""
+
+    @property
+    def ignores_objective(self) -> bool:
+        return self.method == RESTORATION or self.is_elastic
 
     def reformulation(self, form: StandardForm, x: Reals) -> Chain:
         """From the standard form, at its point x, to a smooth problem."""

@@ -66,12 +66,15 @@ class Run:
         self._lingered, self._is_scale_free = 0, False
         self._launch(origin)
 
-    def follow(self) -> list[Verdict]:
-        """The verdicts on the points that the run has to offer, its last one first."""
+    def follow(self, allowance: float = inf) -> list[Verdict]:
+        """The verdicts on the points that the run has to offer, its last one first.
+
+        It takes no more than the `allowance` of iterations.
+        """
         if self.ending is Stop.NO_START:
             return []
         watch, counted = TroubleWatch(self.model, self.patience), self.model.evaluations
-        self.ending, verdict = None, None
+        self.ending, verdict, self._last_iteration = None, None, self.iterations + allowance
         while not self.ending:
             try:
                 iterate = next(self._iterates)
@@ -216,7 +219,7 @@ class Run:
 
     def _ray(self, seen: Seen) -> Verdict | None:
         anchor, point, sizes = self._anchor, seen.point, self.model.sizes
-        if self.plan.method == RESTORATION or self.plan.is_elastic or not point.f < anchor.f:
+        if self.plan.ignores_objective or not point.f < anchor.f:
             return None
         steepest = max(largest_product(anchor.gradient, sizes), self.model.objective_size)
         is_steeper = largest_product(point.gradient, sizes) > RUNAWAY * steepest
@@ -231,7 +234,7 @@ class Run:
             return Stop.LIMIT
         if self.plan.method == RESTORATION and seen.feasible:
             return Stop.CONVERGED
-        if self.iterations >= self.plan.allowance:
+        if self.iterations >= self._last_iteration:
             return Stop.ALLOWANCE
         has_outgrown = self.model.has_outgrown_scaling(seen.point)
         return Stop.UNITS if has_outgrown and self._contradicts_units() else None

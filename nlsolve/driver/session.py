@@ -88,7 +88,8 @@ def restated(problem: Nlp, options: Options) -> Nlp:
     maximize = problem.maximize if options.sense == "model" else options.sense == "maximize"
     suffix = problem.objective_suffixes.get(SUFFIX, 1.0) if options.scaling == "user" else 1.0
     maximize ^= (options.obj_scaling_factor < 0) ^ (suffix < 0)
-    x_start = problem.x_start if options.start == "model" else np.zeros(problem.n)
+    if options.start == "zero":
+        problem = replace(problem, x_start=np.zeros(problem.n), lacks_start=None)
     second_order = options.hessian_approximation == "exact"
-    problem = replace(problem, maximize=maximize, x_start=x_start, second_order=second_order)
+    problem = replace(problem, maximize=maximize, second_order=second_order)
     return without_huge_bounds(problem, options)

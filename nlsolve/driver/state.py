@@ -1,8 +1,9 @@
 """What the attempts so far have come to."""
 
 from collections import Counter
+from math import inf
 
-from nlsolve.driver.plan import RESTORATION, Task
+from nlsolve.driver.plan import Task
 from nlsolve.driver.progress import Trouble
 from nlsolve.driver.ranking import is_better
 from nlsolve.driver.run import Run
@@ -10,12 +11,16 @@ from nlsolve.options import Options
 from nlsolve.reformulate.interface import PrimalDual
 from nlsolve.result import Status
 from nlsolve.verify import verify
-from nlsolve.verify.verdict import Verdict
+from nlsolve.verify.verdict import Evidence, Verdict
+
+LEAST_WORK = 60
+"""Iterations. The effort against a local verdict is a multiple of the work so far, or of this."""
 
 
 class State:
     """
     Attributes:
+        start: where the first run begins, and those that begin afresh.
         best: by the ranking.
         lead: a point that no run has gone on from, though it refutes a claim or is the first
             feasible one.
@@ -26,7 +31,7 @@ class State:
     def __init__(self, task: Task, options: Options, start: PrimalDual) -> None:
         self.task, self.options, self.start = task, options, start
         self.best = self._measured(start)
-        self.last: Run | None = None
+        self._last: Run | None = None
         self.paused: list[Run] = []
         self.uses: Counter[object] = Counter()
         self.lead: Verdict | None = None
@@ -34,6 +39,12 @@ class State:
         self.is_outranked = False
         self._earlier_lead: Verdict | None = None
         self._has_resolved_point = self.best.feasible or not task.problem.m
+        self._iterations, self._last_iteration = 0, inf
+
+    @property
+    def last(self) -> Run:
+        assert self._last is not None
+        return self._last
 
     @property
     def is_open(self) -> bool:
@@ -41,12 +52,21 @@ class State:
         best = self.best
         return not best.is_claim or not (best.feasible or best.is_least_violation)
 
-    def take_lead(self) -> Verdict | None:
+    @property
+    def effort_left(self) -> float:
+        """The iterations that may yet be spent against a local verdict of infeasibility."""
+        return (
+            self._last_iteration - self._iterations if self.best.evidence is Evidence.LOCAL else inf
+        )
+
+    def take_lead(self) -> Verdict:
+        assert self.lead is not None
         self._earlier_lead, self.lead = self.lead, None
         return self._earlier_lead
 
-    def record(self, run: Run, verdicts: list[Verdict]) -> None:
-        self.last = run
+    def record(self, run: Run, verdicts: list[Verdict], iterations: int) -> None:
+        """`iterations` are those of the whole solve so far."""
+        self._last, self._iterations = run, iterations
         self.paused += [run] if isinstance(run.ending, Trouble) else []
         self._has_resolved_point |= run.has_resolved_point
         for verdict in verdicts:
@@ -56,14 +76,15 @@ class State:
                 self._offer(verdict)
             if verdict.better is not None:
                 self._offer_lead(self._measured(PrimalDual(verdict.better)))
-        if self.ray and (self._has_resolved_point or self._is_seeking(run) and self.best.feasible):
+        has_found = run.plan.ignores_objective and any(verdict.feasible for verdict in verdicts)
+        if self.ray and (self._has_resolved_point or has_found):
             self.best, self.ray = self.ray, None
-        elif self._is_seeking(run) and self.best.feasible and not self.best.is_claim:
+        elif has_found and not self.best.is_claim:
             self._offer_lead(self.best)
-        self.is_outranked |= any(v.status < 100 for v in verdicts) and self.is_open
-
-    def _is_seeking(self, run: Run) -> bool:
-        return run.plan.method == RESTORATION or run.plan.is_elastic
+        self.is_outranked |= self.is_open and any(verdict.status < 100 for verdict in verdicts)
+        if self.best.evidence is Evidence.LOCAL and self._last_iteration == inf:
+            effort = self.options.infeasibility_effort * max(iterations, LEAST_WORK)
+            self._last_iteration = iterations + effort
 
     def _offer(self, verdict: Verdict) -> None:
         if is_better(self.task.problem, verdict, self.best):
@@ -73,7 +94,7 @@ class State:
         self._offer(verdict)
         earlier = self.lead or self._earlier_lead
         is_new = earlier is None or is_better(self.task.problem, verdict, earlier)
-        if is_new and (verdict is self.best or not self.best.feasible):
+        if is_new and verdict is not earlier and (verdict is self.best or not self.best.feasible):
             self.lead = verdict
 
     def _measured(self, point: PrimalDual) -> Verdict:

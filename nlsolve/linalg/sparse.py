@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsolve.kernels.arrays import Ints, Reals
+from nlsolve.kernels.arrays import Ints, Mask, Reals
 from nlsolve.kernels.steps import products
 
 
@@ -53,6 +53,12 @@ class Pattern(NamedTuple):
     def symmetric_times(self, values: Reals, x: Reals) -> Reals:
         """The product with the symmetric matrix of which this is the lower triangle."""
         return products.multiply_symmetric(self.starts, self.columns, values, x)
+
+    def is_used(self) -> Mask:
+        """The rows and columns of such a matrix that have an entry."""
+        used = self.starts[1:] > self.starts[:-1]
+        used[self.columns] = True
+        return used
 
     def largest_terms(self, values: Reals, x: Reals) -> Reals:
         """The largest |a_ij x_j| of each row."""

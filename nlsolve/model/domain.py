@@ -47,7 +47,7 @@ def arguments_at(problem: Nlp, graph: Graph, x: Reals, guarded: bool = True) -> 
 def bounded_arguments(problem: Nlp, graph: Graph, x: Reals) -> Arguments:
     """Those that no condition guards, of operations whose domain ends somewhere."""
     arguments = arguments_at(problem, graph, x, guarded=False)
-    return arguments.only((arguments.kinds == domains.CLOSED) | (arguments.kinds == domains.OPEN))
+    return arguments.only(np.isin(arguments.kinds, (domains.CLOSED, domains.OPEN, domains.BASE)))
 
 
 def is_at_boundary(problem: Nlp, point: Point) -> bool:

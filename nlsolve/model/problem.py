@@ -116,6 +116,7 @@ class Nlp:
     c_upper: Reals
     x_start: Reals
     dual_start: Reals | None = None  # in AMPL's signs
+    lacks_start: Mask | None = None  # the variables whose 0 in x_start is only a default
     maximize: bool = False
     integers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     sets: Sequence[SpecialSet] = ()

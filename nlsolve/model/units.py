@@ -18,6 +18,9 @@ START_WEIGHT, BOUND_WEIGHT, SIDE_WEIGHT = 1.0, 0.25, 0.5
 """Beside all the derivatives of a variable or a row together. Bounds are often far too wide."""
 STATED_WEIGHT = 1e-6
 """Of the units that the model is stated in: they count where nothing else does."""
+COMMON_WEIGHT = 1e-2
+"""Of the variables' median size, once slopes come from probes. Each probe feeds the next, so along
+a chain of rows without a start, the sizes would otherwise drift by dozens of powers of ten."""
 BELOW_START, ABOVE_START = 3.0, 5.0
 """Doublings by which a size may differ from a start. A slope that is tiny only there, as that of
 tanh x at 30, would mislead; so above the start, this binds the nonlinear variables."""
@@ -52,7 +55,7 @@ def estimate_units(problem: Nlp, start: Point) -> Units:
             if not lacking.any():
                 break
         slopes = np.where(lacking, found, known)
-        tried, logs = logs[:n], fit.logs(slopes)
+        tried, logs = logs[:n], fit.logs(slopes, float(np.median(logs[:n])))
         tried = np.where(logs[:n] < tried + np.log2(part), tried + np.log2(part), tried)
         if np.abs(logs[:n] - tried)[guessed].max(initial=0.0) <= SETTLED:
             break
@@ -141,6 +144,7 @@ class _Fit:
         self._targets = sum(weight * log for weight, log in anchors)
         given, log = anchors[0][0] > 0, anchors[0][1]
         self.given = given
+        self._is_unanchored = (self._weights == STATED_WEIGHT) & (np.arange(n + m + 1) < n)
         curved = np.zeros(n + m + 1, np.bool_)
         curved[self._inner[self._may_vanish]] = True
         self.unproven = curved & ~given
@@ -158,18 +162,22 @@ class _Fit:
         wrong = np.bincount(self._inner[steeper & self._may_vanish], None, len(self._least)) > 0
         return (wrong & self.unproven)[self._inner]
 
-    def logs(self, slopes: Reals) -> Reals:
+    def logs(self, slopes: Reals, common: float | None = None) -> Reals:
         used, size = np.flatnonzero(self._counts & (slopes != 0)), len(self._least)
         outer, inner = self._outer[used], self._inner[used]
         entries = outer, inner, self._powers[used], np.log2(np.abs(slopes[used]))
         degree = np.maximum(np.bincount(inner, None, size) + np.bincount(outer, None, size), 1)
         steps = int(min(max(WORK / (len(used) + 1), FEWEST_STEPS), MOST_STEPS))
-        fitted = fit_logarithms(*entries, degree * self._weights, degree * self._targets, steps)
+        weights, targets = self._weights, self._targets
+        if common is not None:
+            weights = weights + COMMON_WEIGHT * self._is_unanchored
+            targets = targets + COMMON_WEIGHT * self._is_unanchored * common
+        fitted = fit_logarithms(*entries, degree * weights, degree * targets, steps)
         believed = np.clip(fitted, self._least, self._most)
         pinned = 1e3 * (np.abs(believed - fitted) > 1)
         if not pinned.any():
             return fitted
-        weights, targets = self._weights + pinned, self._targets + pinned * believed
+        weights, targets = weights + pinned, targets + pinned * believed
         return fit_logarithms(*entries, degree * weights, degree * targets, steps)
 
 

@@ -107,9 +107,9 @@ def stationarity_error(at: KktPoint, is_loose: Mask, nil: float) -> Shortfall:
     model, point, n = at.model, at.point, at.model.n
     slopes, sizes = at.multipliers[:n] * ~at.near[:n], at.sizes[:n]
     size = min(abs(point.f), objective_size(model, point))
-    # Where the objective has no slope, all the terms may be what a barrier leaves of multipliers.
-    floor = VANISHED**2 * np.maximum(at.typical_term, size * (point.gradient == 0))
-    own = (_counted_terms(at) + at.variation) * sizes + floor
+    own = (_counted_terms(at) + at.variation) * sizes + VANISHED**2 * max(
+        at.typical_term, 0.1 * size
+    )
 
     def gain(d: Reals) -> Shortfall:
         """Relative to the objective, and in each variable to its own terms, which no steep term

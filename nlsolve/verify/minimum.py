@@ -14,9 +14,10 @@ from nlsolve.model.propagation import FEW_SWEEPS, implied_box
 from nlsolve.model.residuals import reduced_gradient
 from nlsolve.model.start import scatter
 from nlsolve.options import Options, Tolerances
+from nlsolve.reformulate.builder import sizes_of
 from nlsolve.reformulate.interface import Chain, PrimalDual
 from nlsolve.reformulate.standard import StandardForm
-from nlsolve.verify.newton import KktPoint
+from nlsolve.verify.newton import NEAR, KktPoint
 from nlsolve.verify.sampling import Sampler
 from nlsolve.verify.second_order import SCATTERED, second_order
 from nlsolve.verify.verdict import Evidence
@@ -163,20 +164,37 @@ def _across_pieces(
     if at.model.problem.n > form.problem.n:  # the objective is the violation, or has a boundary
         return None
     problem = form.reduced
-    source = Point(problem.functions, home.given.x[: problem.n].copy()).with_finite_slopes()
-    model = Model(problem, source, units=problem.units)
-    if not model.n:
-        return None
-    y = model.scaled_multipliers(at.model.original_multipliers(at.y)[: problem.m])
-    stated = KktPoint(model, model.start, y)
-    sizes = stated.sizes[: model.n]
-    directions = [sizes * (2 * scatter(model.n, seed) - 1) for seed in range(1, SCATTERED + 1)]
+    y = at.model.original_multipliers(at.y)[: problem.m]
+    bases, directions = [at.point.x], [2 * scatter(problem.n, k + 1) - 1 for k in range(SCATTERED)]
+    directions = [
+        d * np.maximum(sizes_of(problem), abs(home.given.x[: problem.n])) for d in directions
+    ]
     if flat is not None:
-        whole = at.model.original_variables(at.point.x + flat) - at.point.source.x
-        directions.insert(0, model.scaled_variables(whole[: problem.n]))
-    active = stated.is_equality | np.append(np.zeros(model.n, np.bool_), stated.y != 0)
-    found = Sampler(stated, active, tolerances).along(directions)
-    return found.source.x if found else None
+        directions.insert(
+            0, (at.model.original_variables(at.point.x + flat) - at.point.source.x)[: problem.n]
+        )
+        bases += [end for way in (flat, -flat) if (end := _end_of_piece(at, way)) is not None]
+    for base in bases:
+        source = Point(problem.functions, at.model.original_variables(base)[: problem.n].copy())
+        model = Model(problem, source.with_finite_slopes(), units=problem.units)
+        stated = KktPoint(model, model.start, model.scaled_multipliers(y))
+        active = stated.is_equality | np.append(np.zeros(model.n, np.bool_), stated.y != 0)
+        if source.defined and model.n:
+            if found := Sampler(stated, active, tolerances).along(
+                map(model.scaled_variables, directions)
+            ):
+                return found.source.x
+    return None
+
+
+def _end_of_piece(at: KktPoint, d: Reals) -> Reals | None:
+    """Where a step along d first meets a bound."""
+    model, x = at.model, at.point.x
+    moves = np.abs(d / at.sizes[: model.n]) > NEAR * np.abs(d / at.sizes[: model.n]).max()
+    length = (np.where(d > 0, model.x_upper - x, x - model.x_lower) / np.abs(d)).min(
+        initial=np.inf, where=moves
+    )
+    return np.clip(x + length * d, model.x_lower, model.x_upper) if length < np.inf else None
 
 
 def _is_at_apex(form: StandardForm, x: Reals) -> bool:

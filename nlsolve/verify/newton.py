@@ -95,8 +95,7 @@ class KktPoint:
         """The variables that have second derivatives somewhere."""
         if not self.model.second_order:
             return np.ones(self.model.n, np.bool_)
-        pattern = self.model.hessian_pattern
-        return pattern.symmetric_times(np.ones(len(pattern.columns)), np.ones(self.model.n)) > 0
+        return self.model.hessian_pattern.is_used()
 
     @lazy
     def stiffness(self) -> Reals:

@@ -62,7 +62,7 @@ class Relaxations:
     def within(self, box: Box, near: Relaxed, is_leaf: bool = False) -> Relaxed:
         problem, y = replace(continuous(self._problem, *box), units=self.units), None
         if near.is_solved:
-            problem = replace(problem, x_start=near.x)
+            problem = replace(problem, x_start=near.x, lacks_start=None)
             y = near.verdict.y if near.verdict.status < Status.FRITZ_JOHN else None
         whole = self._account
         account = Account(whole.options if is_leaf else self._options, whole.budget)
