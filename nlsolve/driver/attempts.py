@@ -85,8 +85,8 @@ def _resumed(state: State) -> Launch:
 def _elsewhere(state: State) -> Launch:
     from nlsolve.driver.starts import other_start
 
-    x = other_start(state.task.form, state.uses[ELSEWHERE] + state.uses[NOT_ISOLATED])
-    return _plan(state), None if x is None else PrimalDual(x)
+    x = other_start(state.task.form, state.uses[ELSEWHERE])
+    return _plan(state, is_tightened=not state.best.feasible), None if x is None else PrimalDual(x)
 
 
 def _rescue(method: str, applies: Callable[[State], object], warm: bool, **changes: Any) -> Attempt:
@@ -110,8 +110,8 @@ ELSEWHERE = Attempt(
     "auto: no feasible point so far; trying another start",
     when.seeks_feasibility, _elsewhere, OTHER_STARTS, lambda s: max(s.effort_left / 2, 30))
 NOT_ISOLATED = Attempt(
-    "auto: the optimum is not isolated; trying another start",
-    when.is_not_isolated, _elsewhere, allowance=lambda _: 200)
+    "auto: the optimum is not isolated; following the central path from the start",
+    when.is_not_isolated, lambda s: (_plan(s, mu_strategy="monotone"), _start(s)), allowance=lambda _: 200)
 SMOOTH_PENALTY = _rescue("exact_penalty", when.crawls, warm=True)
 
 ATTEMPTS = (
@@ -147,7 +147,7 @@ ATTEMPTS = (
     _rescue("penalty_ipm", lambda s: s.is_open, warm=True),
     _rescue("ipm", lambda s: s.is_open, warm=False, mu_strategy="monotone"),
     _rescue("exact_penalty", lambda s: s.is_open and when.is_small(s) and not s.uses[SMOOTH_PENALTY], warm=True),
-    _rescue("penalty_ipm", lambda s: when.doubts_conflict(s) or (s.is_open and when.is_small(s)), warm=False),
+    _rescue("penalty_ipm", lambda s: when.doubts_conflict(s) or (s.is_open and when.is_small(s)), warm=False, is_tightened=True),
     _rescue("steered_sqp", lambda s: (s.is_open or when.doubts_conflict(s)) and when.is_small(s), warm=False),
     Attempt("back to a run that was paused", when.can_resume, _resumed, uses=inf),
     Attempt("seeking the least violation", lambda s: s.is_open and not s.best.feasible,

@@ -6,7 +6,10 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.problem import Nlp, Units
+from nlsolve.model.propagation import implied_box
+from nlsolve.options import Options
 from nlsolve.reformulate.interface import Chain
+from nlsolve.reformulate.presolve import Tightening
 from nlsolve.reformulate.standard import StandardForm
 
 RESTORATION = "restoration"
@@ -26,6 +29,7 @@ class Plan(NamedTuple):
     """If not the user's."""
     penalty: float = 10.0
     """On the products of complementarity constraints."""
+    is_tightened: bool = False
     in_piece: bool = False
     with_boundaries: bool = False
     is_elastic: bool = False
@@ -43,6 +47,8 @@ class Plan(NamedTuple):
     def reformulation(self, form: StandardForm, x: Reals) -> Chain:
         """From the standard form, at its point x, to a smooth problem."""
         chain = Chain(form.problem)
+        if self.is_tightened and (box := implied_box(form.problem, Options.acceptable_tol)):
+            chain = chain.then(Tightening(form.problem, box))
         if self.in_piece:
             from nlsolve.reformulate.pieces import Piece
 

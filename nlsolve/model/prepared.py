@@ -17,9 +17,6 @@ from nlsolve.model.units import CONTRADICTION, completed_units
 from nlsolve.options import Options
 from nlsolve.support.lazy import lazy
 
-SMALL = 1000
-"""Up to this many variables and rows, extra factorisations and evaluations are cheap."""
-
 
 class Scaling(NamedTuple):
     objective: float
@@ -99,7 +96,6 @@ class Model:
         self.lower = np.concatenate((self.x_lower, self.c_lower))
         self.upper = np.concatenate((self.x_upper, self.c_upper))
         self.n, self.m = len(self.x_lower), len(self.c_lower)
-        self.is_small = self.n + self.m <= SMALL
         self.equalities: Mask = self.c_lower == self.c_upper
         self.is_square = self.n == self.m and bool(self.equalities.all())
         self.linear_rows: Mask = problem.functions.linear_rows[kept]

@@ -79,7 +79,7 @@ class Options:
         ("no", "yes"), "Start from the model's duals and suffixes ipopt_zL_in and ipopt_zU_in too."
     )
     infeasibility_effort: float = _option(
-        4.0, "auto: the iterations spent against a local verdict of infeasibility, as a multiple "
+        3.0, "auto: the iterations spent against a local verdict of infeasibility, as a multiple "
         "of those before it; 0: accept the first.",
     )  # fmt: skip
     integers: str = _choice(

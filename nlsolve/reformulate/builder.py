@@ -21,6 +21,7 @@ class Builder:
     def __init__(self, source: Nlp, graph: Graph) -> None:
         self._source, self._graph = source, graph
         self.nodes = graph.nodes.reshape(-1, 3).copy()
+        self.nodes[: graph.n] = 0  # the variables' places may hold anything
         self.x_lower, self.x_upper = source.x_lower.copy(), source.x_upper.copy()
         self._c_lower, self._c_upper = source.c_lower, source.c_upper
         self._x_start, self._sizes, self._row_sizes = source.x_start, np.zeros(0), np.zeros(0)

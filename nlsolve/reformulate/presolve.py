@@ -12,12 +12,16 @@ from nlsolve.kernels.presolve import domains
 from nlsolve.kernels.presolve.rows import Ledger, Rows, remove_rows, return_multipliers
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp
+from nlsolve.model.propagation import Box
 from nlsolve.model.residuals import reduced_gradient
+from nlsolve.reformulate.builder import sizes_of
 from nlsolve.reformulate.interface import Chain, PrimalDual, Reformulation
 from nlsolve.support.timing import timed
 
 ROUNDS = 8
 """Folding can make rows linear, and those can fix more variables. Each round is a whole pass."""
+
+LOOSENING = 0.1
 
 IN_CONFLICT = 1e-5
 """The weight, where the largest is 1, from which a row takes part in a conflict."""
@@ -94,6 +98,22 @@ class Reduction(Reformulation):
         bounds, owners = self.ledger.bounds, self.ledger.owners
         gaps = np.abs(np.concatenate((point.x, point.c, [0.0])).repeat(2) - bounds)
         return np.where((gaps > 1.0) & (np.abs(self.ledger.slopes[owners]) < 1.0), -1, owners)
+
+
+class Tightening(Reformulation):
+    """With the bounds that the rows imply, loosened so that no feasible point lies on them. They
+    keep a method off the plateaus beyond."""
+
+    def __init__(self, source: Nlp, box: Box) -> None:
+        stated, widths = np.stack((source.x_lower, source.x_upper)), box.upper - box.lower
+        sizes = np.maximum(np.abs(box), sizes_of(source))
+        margins = LOOSENING * np.minimum(
+            np.abs(box - stated), np.maximum(np.minimum(sizes, widths), LOOSENING * sizes)
+        )
+        lower, upper = np.where(np.isfinite(margins), box + margins * [[-1], [1]], stated)
+        paired = source.complementarity.variables  # which is defined by these bounds
+        lower[paired], upper[paired] = stated[:, paired]
+        super().__init__(source, replace(source, x_lower=lower, x_upper=upper))
 
 
 class Folding(Reformulation):

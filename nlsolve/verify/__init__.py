@@ -112,11 +112,7 @@ def _far_end(
         return None
     if is_bounded_below(form.reduced, tolerances):
         return None
-    verdict = _measured(problem, form, far, None, tolerances)
-    if not problem.sense * (verdict.point.f - problem.functions.values(behind[: problem.n])[0]) < 0:
+    verdict = _measured(problem, form, far.x, None, tolerances)
+    if not (verdict.feasible and problem.sense * (verdict.point.f - far.f) <= 0.5 * abs(far.f)):
         return None
-    return (
-        verdict._replace(status=Status.UNBOUNDED, evidence=Evidence.RAY)
-        if verdict.feasible
-        else None
-    )
+    return verdict._replace(status=Status.UNBOUNDED, evidence=Evidence.RAY)

@@ -119,19 +119,16 @@ def _flat_directions(at: KktPoint, active: Mask) -> Iterator[Reals]:
         eigenvectors = _Eigenvectors(at, system, face, INVERSE_ITERATIONS * (1 + 2 * is_indefinite))
         if (d := eigenvectors.near(sizes[:n] * (scatter(n) - 0.5))) is None:
             return
-        yield d
+        yield (lowest := d)
         moves = inward * ~face * np.concatenate((d, pattern.times(at.point.jacobian, d)))
         blocked = moves * np.sign(moves.sum() or 1.0) < -NEAR
         if not (is_indefinite and blocked.any() and remaining):
             break
         face = face | (blocked if remaining > 1 else is_weak)
     inside = inward[:n] + pattern.transposed_times(at.point.jacobian, inward[n:])
-    parts = _singly(d, sizes)
-    seeds = [
-        inside * sizes[:n] ** 2,
-        _from_start(at),
-        d - 2 * parts[0],
-    ]  # this turns a product's sign
+    parts = _singly(lowest, sizes)
+    seeds = [inside * sizes[:n] ** 2, _from_start(at)]
+    seeds += [lowest - 2 * parts[0]]  # which turns a product's sign
     seeds += [sizes[:n] * (scatter(n, seed + 1) - 0.5) for seed in range(SCATTERED)]
     for seed in seeds + parts:
         if (other := eigenvectors.near(seed)) is not None:

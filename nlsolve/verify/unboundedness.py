@@ -30,7 +30,7 @@ Path = Callable[[Reals, float], tuple[Reals, Reals]]
 """From x, so many strides on: the new x, and the sizes by which it may be corrected."""
 
 
-def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances) -> Reals | None:
+def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances) -> Point | None:
     """The last point of such a sequence, if the path from `behind` through x goes on into one."""
     problem, (behind, x) = form.problem, (form.lifted(point, None).x for point in (behind, x))
     if len(problem.complementarity.rows):
@@ -43,12 +43,12 @@ def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances)
     model = Model(problem, source, units=problem.units)
     point, back = model.start, model.view_of(Point(problem.functions, behind))
     if model.n and (pole := _pole(model, point)):
-        return pole.source.x
+        return pole.source
     if not (model.n and point.f < back.f):
         return None
     paths = _straight(model, back.x, point.x), _by_powers(model, back.x, point.x)
     ends = filter(None, (_walk(model, point, path, tolerances) for path in paths if path))
-    return next((end.source.x for end in ends), None)
+    return next((end.source for end in ends), None)
 
 
 def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
@@ -118,7 +118,7 @@ def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -
         if stride:  # the first may have had a violation to make up for
             least = least or STEADY * gain
             if not gain >= least > ROUNDING**0.5 * min(model.objective_size, abs(point.f)):
-                return point if stride > 2 and _is_swamped(further, least) else None
+                return point if stride > 2 and _is_swamped(point, least) else None
         point = further
     return point
 

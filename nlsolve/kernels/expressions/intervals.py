@@ -42,7 +42,7 @@ from nlsolve.kernels.expressions.operations import (
     UNLESS,
     int64,
 )
-from nlsolve.kernels.toolchain.compile import helper, kernel
+from nlsolve.kernels.toolchain.compile import helper, kernel, lean_helper
 
 INF = math.inf
 
@@ -55,7 +55,7 @@ class Ranges(NamedTuple):
     digests: Ints  # equal for nodes that are written alike
 
 
-@helper
+@lean_helper
 def node_at(nodes: Ints32, node: int) -> tuple[int, int, int]:
     return int64(nodes[3 * node]), int64(nodes[3 * node + 1]), int64(nodes[3 * node + 2])
 

@@ -41,7 +41,7 @@ from nlsolve.kernels.expressions.operations import (
     SUB,
     UNLESS,
 )
-from nlsolve.kernels.toolchain.compile import helper, kernel
+from nlsolve.kernels.toolchain.compile import helper, kernel, lean_helper
 
 INF = math.inf
 WORTHWHILE = 0.05
@@ -56,7 +56,7 @@ class Intervals(NamedTuple):
     high: Reals
 
 
-@helper
+@lean_helper
 def _narrow(box: Intervals, at: int, least: float, most: float, tolerance: float) -> int:
     """Intersect one interval. Returns -1 if it is empty, or else whether it shrank much."""
     low, high = box.low[at], box.high[at]
@@ -153,7 +153,7 @@ def _second_operand(
     return -INF, INF
 
 
-@helper
+@lean_helper
 def _through_nodes(
     graph: Graph, counts: Mask, upward: bool, tolerance: float, box: Intervals
 ) -> int:
@@ -179,7 +179,7 @@ def _through_nodes(
     return moved
 
 
-@helper
+@lean_helper
 def _through_row(
     graph: Graph, i: int, sign: float, side: float, is_integer: Mask, tolerance: float,
     box: Intervals,

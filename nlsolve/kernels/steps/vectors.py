@@ -57,12 +57,3 @@ def exceeds(values: Reals, factor: float, x: Reals, sizes: Reals) -> bool:
         if abs(values[i]) > factor * max(abs(x[i]), sizes[i]):
             return True
     return False
-
-
-@kernel
-def sum_of_terms(slopes: Reals, x: Reals, sizes: Reals) -> float:
-    """Of |slope| * max(|x|, size)."""
-    total = 0.0
-    for i in range(len(x)):
-        total += abs(slopes[i]) * max(abs(x[i]), sizes[i])
-    return total

@@ -35,7 +35,13 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function for kernels to call. Annotations are not enforced."""
-    return _compiled_helper(function, fastmath=False)
+    return _compiled_helper(function)
+
+
+def lean_helper(function: Function) -> Function:
+    """A `helper` that makes no array, and so need not count references to its arguments: in a
+    short one that is called often, that costs more than the work."""
+    return _compiled_helper(function, _nrt=False)
 
 
 def reordering_helper(function: Function) -> Function:
@@ -57,7 +63,7 @@ def _extension(module: str) -> ModuleType | None:
     return None
 
 
-def _compiled_helper(function: Function, fastmath: bool | set[str]) -> Function:
+def _compiled_helper(function: Function, **flags: object) -> Function:
     # Left as plain Python until some module needs the JIT; `jit.py` then swaps in a dispatcher.
-    function.__dict__["fastmath"] = fastmath
+    function.__dict__["flags"] = flags
     return function

@@ -15,7 +15,6 @@ from numba import types
 from nlsolve.kernels.toolchain.sources import MODE, digest, module_of
 from nlsolve.support.text import complain
 
-_ALLOCATORS = frozenset(("empty", "zeros", "ones", "full", "arange", "copy", "argsort", "sort"))
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
 
 exports: list[tuple[Callable[..., Any], Any]] = []
@@ -62,7 +61,7 @@ def _compile_helpers(function: Callable[..., Any]) -> None:
     """Replace the helpers that a function names, and those that they name, by dispatchers."""
     for name in function.__code__.co_names:
         callee = function.__globals__.get(name)
-        if isinstance(callee, FunctionType) and "fastmath" in callee.__dict__:
+        if isinstance(callee, FunctionType) and "flags" in callee.__dict__:
             function.__globals__[name] = _dispatcher(callee)
         elif isinstance(callee, FunctionType) and "lowering" in callee.__dict__:
             function.__globals__[name] = _intrinsic(callee)
@@ -77,24 +76,11 @@ def _intrinsic(primitive: FunctionType) -> Any:
 def _dispatcher(function: FunctionType) -> Any:
     _compile_helpers(function)
     flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    flags["_nrt"] = _may_make_arrays(function)
-    dispatcher = _njit(function, fastmath=function.__dict__["fastmath"], **flags)
+    dispatcher = _njit(function, **function.__dict__["flags"], **flags)
     # Numba would compile the helper once more for each constant that it is called with.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
     return dispatcher
-
-
-def _may_make_arrays(function: FunctionType) -> bool:
-    """If not, a helper need not count references to its arguments, which can cost more than its
-    work. One that says it returns only numbers, and names nothing that allocates, makes none."""
-    returned = function.__annotations__.get("return")
-    is_plain = all(kind in (None, *_SCALARS) for kind in typing.get_args(returned) or [returned])
-    callees = (function.__globals__.get(name) for name in function.__code__.co_names)
-    callees = (getattr(callee, "py_func", callee) for callee in callees)
-    helpers = [c for c in callees if isinstance(c, FunctionType) and "fastmath" in c.__dict__]
-    allocates = _ALLOCATORS.intersection(function.__code__.co_names)
-    return not is_plain or bool(allocates) or any(map(_may_make_arrays, helpers))
 
 
 def _signature(function: Callable[..., Any]) -> Any:
