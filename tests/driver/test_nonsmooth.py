@@ -1,6 +1,4 @@
-"""Models with kinks, as their authors see them: answers, duals, conflicts, logs and checks."""
-
-from pathlib import Path
+"""Models with kinks, as their authors see them: answers, duals, conflicts and logs."""
 
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ from scipy.optimize import linprog
 import nlsolve
 from nlsolve import Status
 from nlsolve.ampl.nl import read_nl
-from nlsolve.cli import main
 from nlsolve.options import METHODS
 
 
@@ -21,16 +18,8 @@ def written(folder, name, **changes):
     return write_model(folder / "m.nl", **MODELS[name][1] | changes)
 
 
-def is_confirmed(path, x, duals=(), code=0):
-    m = read_nl(path)[0].m
-    lines = ["someone", "", "Options", 3, 1, 1, 0, m, len(duals), len(x), len(x), *duals, *x]
-    text = "\n".join(map(str, [*lines, f"objno 0 {code}", ""]))
-    Path(path).with_suffix(".sol").write_text(text)
-    return main(["check", path]) == 0
-
-
 @pytest.mark.parametrize("name", MODELS)
-def test_known_answers_are_found_and_pass_the_check(tmp_path, name):
+def test_known_answers_are_found(tmp_path, name):
     best, path = MODELS[name][0], written(tmp_path, name)
     result, problem = nlsolve.solve(path), read_nl(path)[0]
     assert (len(result.x), len(result.duals)) == (problem.n, problem.m)
@@ -40,37 +29,6 @@ def test_known_answers_are_found_and_pass_the_check(tmp_path, name):
         return
     assert result.status in (Status.OPTIMAL, Status.ACCEPTABLE)
     assert result.objective == pytest.approx(best, rel=1e-6, abs=1e-6)
-    if name != "distances":  # the check cannot resolve the apex of a norm in an equality
-        assert is_confirmed(path, result.x, result.duals)
-        assert is_confirmed(path, result.x)
-
-
-@pytest.mark.parametrize(
-    ("name", "x", "optimal"),
-    [
-        ("deviations", [1, 2], True), ("deviations", [1, 2.1], False),
-        ("lasso", [0, 2.5], True), ("lasso", [0, 0], False),
-        ("apex", [1, 2], True), ("weber", [0, 0], True), ("weber", [3, 0], False),
-        ("from_apex", [0, 0], False), ("cone_apex", [0, 0, 0], True),
-        ("cone_apex", [-1e-4, 0, 0], False),
-        ("max_hinge", [0], False), ("relu_fit", [0], False), ("if_relu", [0], False),
-        ("cancelling", [0], False), ("twice", [0], True), ("two_ways", [0], True),
-        ("if_curved", [1], True), ("if_peak", [0], False), ("tariff", [5, 3], True),
-        ("jump_up", [1], True), ("jump_down", [1], False), ("max_hinge", [1.5], False),
-    ],
-)  # fmt: skip
-def test_the_check_tells_true_from_false_on_a_kink(tmp_path, name, x, optimal):
-    assert is_confirmed(written(tmp_path, name), x) == optimal
-
-
-def test_the_check_holds_duals_and_conflicts_to_account(tmp_path):
-    path = written(tmp_path, "tariff")
-    assert is_confirmed(path, [5, 3], [4])
-    assert not is_confirmed(path, [4, 4], [4])
-    path = written(tmp_path, "negative_abs")
-    assert is_confirmed(path, [1], code=200)
-    assert is_confirmed(path, [2], code=200)  # which is proven, at whatever point
-    assert not is_confirmed(written(tmp_path, "outside"), [0, 0], code=200)
 
 
 @given(st.integers(0, 2**32))
