@@ -193,7 +193,7 @@ def test_a_narrow_curved_valley_is_crossed_in_leaps(tmp_path, bounds):
     }
     result = solve(tmp_path, {"max_iter": 500}, **model)
     assert (result.solved, result.x) == (True, pytest.approx([30, 900]))
-    assert "leap" in {iteration.phase for iteration in result.history}
+    assert "continuation" in {iteration.phase for iteration in result.history}
 
 
 def test_a_leap_that_ends_as_it_lands_hands_over(tmp_path, monkeypatch):

@@ -47,7 +47,7 @@ def assert_optimal(qp, solution):
     d, y, m = solution.d, solution.y, qp.pattern.height
     h = dense(qp.hessian) + np.diag(solution.shift * qp.hessian.deficits(qp.scale))
     size = max(np.abs(qp.gradient).max(), np.abs(y).max())
-    assert np.abs(qp.gradient + h @ d + qp.forces(y)).max() <= 1e-5 * size + 1e-13
+    assert np.abs(qp.gradient + h @ d + qp.transposed_times(y)).max() <= 1e-5 * size + 1e-13
     values, weights = qp.constraints(d), np.append(np.full(m, qp.weight), np.full(len(d), INF))
     assert (values[y > 0] >= qp.upper[y > 0] - 1e-9).all()
     assert (values[y < 0] <= qp.lower[y < 0] + 1e-9).all()

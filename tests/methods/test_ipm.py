@@ -86,7 +86,7 @@ def test_one_iteration_limit_covers_all_stages(troubled):
     limit = troubled.solve().iterations - 10
     result = troubled.solve(max_iter=limit)
     assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, limit)
-    assert phases(result) - {"ipm", "ipm, mu held", "restoration"}
+    assert phases(result) - {"ipm", "ipm, mu fixed", "restoration"}
 
 
 def test_a_merely_singular_hessian_does_not_slow_the_barrier(tmp_path):

@@ -96,7 +96,7 @@ def test_the_method_stops_by_itself_when_nothing_is_left_to_gain(tmp_path):
     assert stop.value.value is Ending.STALLED
 
 
-def test_null_steps_at_a_kink_end_the_run_early(tmp_path):
+def test_null_steps_at_a_nonsmooth_point_end_the_run_early(tmp_path):
     model = {"objective": lambda x: abs(x[0] - 1) + 0.05 * x[0] ** 2, "start": [3]}
     iterates = history(unscaled_model(tmp_path, **model), "penalty_ipm", 500)
     assert len(iterates) < 500

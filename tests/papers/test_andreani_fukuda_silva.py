@@ -152,7 +152,7 @@ def test_step_3_raises_c_before_the_step_if_the_test_function_is_positive(tmp_pa
 
 
 @pytest.mark.parametrize(("curvature", "reached"), [(1e12, 3), (1e15, 1)])
-def test_step_6_replaces_a_direction_that_is_short_beside_the_gradient(
+def test_step_6_replaces_a_direction_that_is_short_relative_to_the_gradient(
     tmp_path, curvature, reached
 ):
     """Newton's direction is 3, and the first gradient step has length 1."""

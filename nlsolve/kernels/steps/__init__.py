@@ -1,1 +1,1 @@
-"""The vector work of the methods' steps, and of the judge."""
+"""The vector work of the methods' steps, and of the termination test."""

@@ -16,7 +16,7 @@ class Bounds(NamedTuple):
     place: Ints
     sign: Reals  # +1 for a lower bound, -1 for an upper one
     value: Reals
-    pull: Reals  # the barrier term is mu * (pull * gap - log gap): one-sided bounds must not repel
+    damping: Reals  # the barrier term is mu * (damping * gap - log gap)
 
 
 @kernel
@@ -36,40 +36,40 @@ def right_hand_side(
     bounds: Bounds, gap: Reals, mu: float, correction: Reals,
     gradient: Reals, y: Reals, infeasibility: Reals, slack_inverse: Reals,
 ) -> tuple[Reals, Reals]:  # fmt: skip
-    """The right-hand side with z and s eliminated, and the force on each slack.
+    """The right-hand side with z and s eliminated, and the dual residual of each slack.
 
     Each gap * z aims for mu - correction; an empty correction is zero.
     """
-    place, sign, pull = bounds.place, bounds.sign, bounds.pull
+    place, sign, damping = bounds.place, bounds.sign, bounds.damping
     n, m = len(gradient), len(y)
-    rhs, force = np.empty(n + m), np.empty(m)
+    rhs, slack_rhs = np.empty(n + m), np.empty(m)
     for j in range(n):
         rhs[j] = -gradient[j]
     for i in range(m):
         rhs[n + i] = y[i]
     for k in range(len(gap)):
         target = mu - correction[k] if len(correction) else mu
-        rhs[np.uint64(place[k])] += sign[k] * (target / gap[k] - mu * pull[k])
+        rhs[np.uint64(place[k])] += sign[k] * (target / gap[k] - mu * damping[k])
     for i in range(m):
-        force[i] = rhs[n + i]
-        rhs[n + i] = force[i] * slack_inverse[i] - infeasibility[i]
-    return rhs, force
+        slack_rhs[i] = rhs[n + i]
+        rhs[n + i] = slack_rhs[i] * slack_inverse[i] - infeasibility[i]
+    return rhs, slack_rhs
 
 
 @kernel
 def expand_step(
     bounds: Bounds, gap: Reals, z: Reals, mu: float, correction: Reals,
-    solution: Reals, force: Reals, slack_inverse: Reals,
+    solution: Reals, slack_rhs: Reals, slack_inverse: Reals,
 ) -> tuple[Reals, Reals, Reals, float, float]:  # fmt: skip
     """From (dx, dy): dw, dgap, dz, and the largest fractions of a gap and of a z that they use."""
     place, sign = bounds.place, bounds.sign
-    m = len(force)
+    m = len(slack_rhs)
     n = len(solution) - m
     dw, dgap, dz = np.empty(n + m), np.empty(len(gap)), np.empty(len(gap))
     for j in range(n):
         dw[j] = solution[j]
     for i in range(m):
-        dw[n + i] = (solution[n + i] + force[i]) * slack_inverse[i]
+        dw[n + i] = (solution[n + i] + slack_rhs[i]) * slack_inverse[i]
     primal = dual = 0.0
     for k in range(len(gap)):
         target = mu - correction[k] if len(correction) else mu
@@ -99,27 +99,27 @@ def advance(bounds: Bounds, w: Reals, gap: Reals, dw: Reals, alpha: float) -> tu
 
 @kernel
 def merits(bounds: Bounds, c: Reals, w: Reals, gap: Reals) -> tuple[Reals, float, float]:
-    """c - s; its l1 norm; and the sum of pull * gap - log gap, with one logarithm for many."""
-    misses, theta, n, pull = np.empty(len(c)), 0.0, len(w) - len(c), bounds.pull
+    """c - s; its l1 norm; and the sum of damping * gap - log gap, with one logarithm for many."""
+    residuals, theta, n, damping = np.empty(len(c)), 0.0, len(w) - len(c), bounds.damping
     for i in range(len(c)):
-        misses[i] = c[i] - w[n + i]
-        theta += abs(misses[i])
+        residuals[i] = c[i] - w[n + i]
+        theta += abs(residuals[i])
     total, product = 0.0, 1.0
     for k in range(len(gap)):
-        total += pull[k] * gap[k]
+        total += damping[k] * gap[k]
         product *= gap[k]
         if not 1e-150 < product < 1e150:
             total -= np.log(product)
             product = 1.0
-    return misses, theta, total - np.log(product)
+    return residuals, theta, total - np.log(product)
 
 
 @kernel
 def barrier_slope(bounds: Bounds, gap: Reals, dgap: Reals) -> float:
-    pull = bounds.pull
+    damping = bounds.damping
     total = 0.0
     for k in range(len(gap)):
-        total += dgap[k] * (pull[k] - 1.0 / gap[k])
+        total += dgap[k] * (damping[k] - 1.0 / gap[k])
     return total
 
 
@@ -155,7 +155,7 @@ def barrier_errors(
     bounds: Bounds, gap: Reals, z: Reals, mu: float, gradient: Reals, y: Reals, equalities: Mask
 ) -> tuple[float, float, float, float]:
     """Largest and mean dual residual, largest |gap * z - mu|, and the mean size of a multiplier."""
-    place, sign, pull = bounds.place, bounds.sign, bounds.pull
+    place, sign, damping = bounds.place, bounds.sign, bounds.damping
     n, m = len(gradient), len(y)
     residual = np.empty(n + m)
     size = largest = total = centrality = 0.0
@@ -165,7 +165,7 @@ def barrier_errors(
         residual[n + i] = 0.0 if equalities[i] else -y[i]
         size += abs(y[i])
     for k in range(len(gap)):
-        residual[np.uint64(place[k])] += sign[k] * (mu * pull[k] - z[k])
+        residual[np.uint64(place[k])] += sign[k] * (mu * damping[k] - z[k])
         centrality = max(centrality, abs(gap[k] * z[k] - mu))
         size += z[k]
     for j in range(n + m):

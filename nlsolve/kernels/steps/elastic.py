@@ -22,38 +22,38 @@ class Sides(NamedTuple):
 
 
 @kernel
-def relax(sides: Sides, c: Reals, room: Reals, mu: float) -> Reals:
+def relax(sides: Sides, c: Reals, distance: Reals, mu: float) -> Reals:
     """The gaps whose xi solves mu / s + mu / xi = d, computed without cancellation."""
     place, sign, value, penalty = sides
     count = len(place)
-    gaps = np.empty(2 * count + len(room))
+    gaps = np.empty(2 * count + len(distance))
     for k in range(count):
         r = sign[k] * (c[np.uint64(place[k])] - value[k])
         width, half = mu / penalty[k], 0.5 * abs(r)
         smaller = width + width * width / (half + np.sqrt(half * half + width * width))
         gaps[k] = smaller + max(r, 0.0)
         gaps[count + k] = smaller + max(-r, 0.0)
-    for k in range(len(room)):
-        gaps[2 * count + k] = room[k]
+    for k in range(len(distance)):
+        gaps[2 * count + k] = distance[k]
     return gaps
 
 
 @kernel
-def merit_terms(sides: Sides, pull: Reals, gaps: Reals, mu: float) -> float:
+def merit_terms(sides: Sides, damping: Reals, gaps: Reals, mu: float) -> float:
     """All of the barrier function but f, with one logarithm for many gaps."""
     penalty = sides.penalty
     count = len(penalty)
-    price, barrier, product = 0.0, 0.0, 1.0
+    cost, barrier, product = 0.0, 0.0, 1.0
     for k in range(count):
-        price += penalty[k] * gaps[count + k]
-    for k in range(len(pull)):
-        barrier += pull[k] * gaps[2 * count + k]
+        cost += penalty[k] * gaps[count + k]
+    for k in range(len(damping)):
+        barrier += damping[k] * gaps[2 * count + k]
     for k in range(len(gaps)):
         product *= gaps[k]
         if not 1e-150 < product < 1e150:
             barrier -= np.log(product)
             product = 1.0
-    return price + mu * (barrier - np.log(product))
+    return cost + mu * (barrier - np.log(product))
 
 
 @kernel
@@ -69,28 +69,30 @@ def net_multipliers(sides: Sides, duals: Reals, m: int) -> Reals:
 @kernel
 def reduce_rows(sides: Sides, gaps: Reals, duals: Reals, mu: float, m: int) -> tuple[Reals, Reals]:
     """Eliminate dxi, v and lambda from (6). What is left of each row says that its new multiplier
-    is resting + J dx / compliance; return these two vectors."""
+    is estimate + J dx / dual_diagonal; return these two vectors."""
     place, sign, _, penalty = sides
     count = len(place)
-    resting, compliance = np.zeros(m), np.zeros(m)
+    estimate, dual_diagonal = np.zeros(m), np.zeros(m)
     for k in range(count):
         s, xi, u, psi = gaps[k], gaps[count + k], duals[k], duals[count + k]
         inverse, row = 1.0 / (u * xi + psi * s), np.uint64(place[k])
-        resting[row] -= sign[k] * (mu * (psi - u) + penalty[k] * u * xi) * inverse
-        compliance[row] += u * psi * inverse
+        estimate[row] -= sign[k] * (mu * (psi - u) + penalty[k] * u * xi) * inverse
+        dual_diagonal[row] += u * psi * inverse
     for i in range(m):
-        compliance[i] = 1.0 / max(compliance[i], 1e-100)
-    return resting, compliance
+        dual_diagonal[i] = 1.0 / max(dual_diagonal[i], 1e-100)
+    return estimate, dual_diagonal
 
 
 @kernel
-def reduce_bounds(bounds: Bounds, room: Reals, z: Reals, mu: float, n: int) -> tuple[Reals, Reals]:
+def reduce_bounds(
+    bounds: Bounds, distance: Reals, z: Reals, mu: float, n: int
+) -> tuple[Reals, Reals]:
     """The gradient of the variables' barrier terms, and their primal-dual curvature."""
-    place, sign, _, pull = bounds
+    place, sign, _, damping = bounds
     gradient, curvature = np.zeros(n), np.zeros(n)
     for k in range(len(place)):
-        inverse, column = 1.0 / room[k], np.uint64(place[k])
-        gradient[column] += sign[k] * mu * (pull[k] - inverse)
+        inverse, column = 1.0 / distance[k], np.uint64(place[k])
+        gradient[column] += sign[k] * mu * (damping[k] - inverse)
         curvature[column] += z[k] * inverse
     return gradient, curvature
 
@@ -154,12 +156,12 @@ def residuals(
     bounds: Bounds, gaps: Reals, duals: Reals, gradient: Reals, y: Reals, mu: float
 ) -> tuple[float, float, float]:
     """The largest dual residual, the largest |gap * dual - mu|, and the mean of |y| and z."""
-    place, sign, _, pull = bounds
+    place, sign, _, damping = bounds
     first = len(gaps) - len(place)
     residual = gradient.copy()
     dual = centrality = size = 0.0
     for k in range(len(place)):
-        residual[np.uint64(place[k])] += sign[k] * (mu * pull[k] - duals[first + k])
+        residual[np.uint64(place[k])] += sign[k] * (mu * damping[k] - duals[first + k])
         size += duals[first + k]
     for j in range(len(residual)):
         dual = max(dual, abs(residual[j]))

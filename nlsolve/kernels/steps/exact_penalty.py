@@ -51,9 +51,9 @@ def penalty_terms(
     a, shifted, active = np.empty(len(r)), np.zeros(len(r)), np.zeros(len(r), np.bool_)
     total = 0.0
     for i in range(len(r)):
-        pressure = multipliers[i] + c * r[i]
-        if equalities[i] or pressure >= 0:
-            a[i], shifted[i], active[i] = r[i], pressure, True
+        estimate = multipliers[i] + c * r[i]
+        if equalities[i] or estimate >= 0:
+            a[i], shifted[i], active[i] = r[i], estimate, True
         else:
             a[i] = -multipliers[i] / c
         total += a[i] * (multipliers[i] + 0.5 * c * a[i])
@@ -91,7 +91,7 @@ def interpolated_step(
     r: Reals, change: Reals, reached: Reals, equalities: Mask, multipliers: Reals,
     c: float, slope: float, bend: float, shortest: float,
 ) -> float:  # fmt: skip
-    """A minimiser in [shortest, 1] of L_c along a step, with the multipliers held fixed.
+    """A minimiser in [shortest, 1] of L_c along a step, with the multipliers fixed.
 
     f is taken as slope s + bend s^2, and each constraint as the parabola that leaves r with slope
     `change` and ends at `reached`. A single parabola would not see a constraint turn active.
@@ -102,9 +102,9 @@ def interpolated_step(
         derivative = slope + 2.0 * bend * s
         for i in range(len(r)):
             curve = s * (reached[i] - r[i] - change[i])
-            pressure = multipliers[i] + c * (r[i] + s * (change[i] + curve))
-            if equalities[i] or pressure > 0:
-                derivative += pressure * (change[i] + 2.0 * curve)
+            estimate = multipliers[i] + c * (r[i] + s * (change[i] + curve))
+            if equalities[i] or estimate > 0:
+                derivative += estimate * (change[i] + 2.0 * curve)
         if derivative < 0:
             low = s
         else:

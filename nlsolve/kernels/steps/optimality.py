@@ -11,8 +11,8 @@ from nlsolve.kernels.toolchain.compile import helper, kernel
 
 CANCELLATION, LARGEST_ALLOWANCE = 1e-6, 1e3
 """The part of the largest term of J'y that counts in the scale of the stationarity error, and the
-most by which it, or a slope that a bound holds, may raise that scale. Else huge multipliers, or the
-slope of sqrt(x) near 0, would make any point look optimal."""
+most by which it, or the multiplier of an active bound, may raise that scale. Else huge multipliers,
+or the slope of sqrt(x) near 0, would make any point look optimal."""
 
 VANISHED = 1e-2
 """What is smaller than this part of its estimated size counts as that large."""

@@ -8,14 +8,14 @@ from nlsolve.kernels.toolchain.compile import kernel
 
 @kernel
 def fit_logarithms(
-    outer: Ints, inner: Ints, powers: Reals, logs: Reals, weights: Reals, pulls: Reals, steps: int
+    outer: Ints, inner: Ints, powers: Reals, logs: Reals, weights: Reals, targets: Reals, steps: int
 ) -> Reals:
-    """The t of least sum (t[outer] - powers t[inner] - logs)^2 + sum (weights t^2 - 2 pulls t).
+    """The t of least sum (t[outer] - powers t[inner] - logs)^2 + sum (weights t^2 - 2 targets t).
 
     By conjugate gradients from 0 with a diagonal preconditioner, to a small part of a unit of t.
     """
     size = len(weights)
-    t, residual, diagonal = np.zeros(size), pulls.copy(), weights.copy()
+    t, residual, diagonal = np.zeros(size), targets.copy(), weights.copy()
     for e in range(len(logs)):
         a, b = np.uint64(outer[e]), np.uint64(inner[e])
         residual[a] += logs[e]

@@ -15,7 +15,7 @@ class Penalty(NamedTuple):
     """The augmented Lagrangian's terms at one point: smoothed distances of z from its bounds,
     where z is a constraint's value plus its softness times its last multiplier.
 
-    z is held as its distances from both bounds, and those are only ever added to: a multiplier is
+    z is stored as its distances from both bounds, and those are only ever added to: a multiplier is
     a distance over a tiny softness, and would not survive the subtraction of a bound from z.
     """
 
@@ -75,11 +75,11 @@ def _gain_in_slope(penalty: Penalty, change: Reals, t: float) -> float:
 
 
 @helper
-def _keep_between(kinks: Reals, count: int, left: float, right: float) -> int:
+def _keep_between(breakpoints: Reals, count: int, left: float, right: float) -> int:
     kept = 0
     for k in range(count):
-        if left < kinks[k] < right:
-            kinks[kept] = kinks[k]
+        if left < breakpoints[k] < right:
+            breakpoints[kept] = breakpoints[k]
             kept += 1
     return kept
 
@@ -101,18 +101,24 @@ def step_length(
             return right
         left, falling, right = right, rising, 4 * right
     over_lower, over_upper, softness, weights = penalty
-    kinks = np.empty(4 * len(change))
+    breakpoints = np.empty(4 * len(change))
     for i in range(len(change)):
         band, rate = softness[i] * weights[i], -1 / change[i] if change[i] != 0 else 0.0
-        kinks[4 * i], kinks[4 * i + 1] = rate * (over_lower[i] + band), rate * over_lower[i]
-        kinks[4 * i + 2], kinks[4 * i + 3] = rate * over_upper[i], rate * (over_upper[i] - band)
-    count = _keep_between(kinks, len(kinks), left, right)
+        breakpoints[4 * i], breakpoints[4 * i + 1] = (
+            rate * (over_lower[i] + band),
+            rate * over_lower[i],
+        )
+        breakpoints[4 * i + 2], breakpoints[4 * i + 3] = (
+            rate * over_upper[i],
+            rate * (over_upper[i] - band),
+        )
+    count = _keep_between(breakpoints, len(breakpoints), left, right)
     while count:  # bisect as quickselect does, until the derivative is linear in between
-        t = kinks[count // 2]
+        t = breakpoints[count // 2]
         derivative = slope + t * curvature + _gain_in_slope(penalty, change, t)
         if derivative < 0:
             left, falling = t, derivative
         else:
             right, rising = t, derivative
-        count = _keep_between(kinks, count, left, right)
+        count = _keep_between(breakpoints, count, left, right)
     return left + (right - left) * falling / (falling - rising)

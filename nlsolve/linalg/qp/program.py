@@ -55,7 +55,7 @@ class Qp(NamedTuple):
     def constraints(self, d: Reals) -> Reals:
         return np.concatenate((self.pattern.times(self.jacobian, d), d))
 
-    def forces(self, y: Reals) -> Reals:
+    def transposed_times(self, y: Reals) -> Reals:
         """The constraints' part of the gradient of the Lagrangian."""
         m = self.pattern.height
         return self.pattern.transposed_times(self.jacobian, y[:m]) + y[m:]

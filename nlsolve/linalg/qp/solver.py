@@ -58,7 +58,7 @@ class QpSolver:
 class _Run:
     """One solve. `center` holds the multipliers of the last round.
 
-    With `convexify` a shift becomes part of the program; without, it only bends a Newton step.
+    With `convexify` a shift becomes part of the program; without, it only modifies a Newton step.
     """
 
     def __init__(
@@ -73,11 +73,11 @@ class _Run:
         guess = np.where(np.isfinite(np.where(guess > 0, qp.upper, qp.lower)), guess, 0.0)
         self.center = np.minimum(np.maximum(guess, -self.weights), self.weights)
 
-        pull = np.abs(qp.gradient * qp.scale).max() or rows.max(initial=0.0) or 1.0
-        self.force = max(pull, np.abs(self.center[:m] * rows).max(initial=0.0))
-        bend = qp.hessian.pattern.largest_terms(qp.hessian.values, qp.scale) * qp.scale
-        self.bend = max(bend.max(), self.force)
-        self.floor = LEAST_CURVATURE * self.force / qp.scale**2
+        steepest = np.abs(qp.gradient * qp.scale).max() or rows.max(initial=0.0) or 1.0
+        self.gradient_size = max(steepest, np.abs(self.center[:m] * rows).max(initial=0.0))
+        curvatures = qp.hessian.pattern.largest_terms(qp.hessian.values, qp.scale) * qp.scale
+        self.curvature_size = max(curvatures.max(), self.gradient_size)
+        self.floor = LEAST_CURVATURE * self.gradient_size / qp.scale**2
         self.metric = qp.hessian.deficits(qp.scale) + 1e3 * self.floor
         self.added = self.floor + convexify * shift * self.metric
         self.is_newton = True
@@ -87,7 +87,7 @@ class _Run:
 
     def solve(self, most_factorizations: int, expired: Callable[[], bool]) -> Solution:
         self.expired = expired
-        self.budget, last_miss, repairs = most_factorizations, inf, 2
+        self.budget, last_residual, repairs = most_factorizations, inf, 2
         for number in range(MOST_ROUNDS):
             if self._is_spent():
                 break
@@ -96,15 +96,15 @@ class _Run:
                 self.least_softness = 100 * self.level
                 self._soften(self.least_softness)
                 continue
-            miss, self.center = (self.softness * np.abs(y - self.center) / self.norms).max(), y
+            residual, self.center = (self.softness * np.abs(y - self.center) / self.norms).max(), y
             tolerance = ACCURACY * np.abs(self.d / self.qp.scale).max() + EPSILON
-            if miss <= tolerance:
+            if residual <= tolerance:
                 if not repairs or self._drift() <= 10 * tolerance:
                     return self._solution(converged=not self._is_spent())
                 repairs -= 1
-            elif miss > 1e-3 * last_miss or self.level > STIFF:
+            elif residual > 1e-3 * last_residual or self.level > STIFF:
                 self._soften(hardening * self.level)
-            last_miss = miss
+            last_residual = residual
         return self._solution(converged=False)
 
     def _is_spent(self) -> bool:
@@ -136,8 +136,8 @@ class _Run:
         qp, active = self.qp, np.abs(states) == ACTIVE
         bound = np.where(active, np.where(states > 0, qp.upper, qp.lower), 0.0)
         d = np.where(active[self.m :], bound[self.m :], self.d)
-        misses = np.where(active, bound - qp.constraints(d), 0.0)[: self.m]
-        step, y_change = self.system.solve(self._gradient(d, self.center), misses)
+        residuals = np.where(active, bound - qp.constraints(d), 0.0)[: self.m]
+        step, y_change = self.system.solve(self._gradient(d, self.center), residuals)
         d += step
         rough, exact = self._penalty(d), self.softness * (self.center + y_change)
         over_lower = np.where(active, exact + (bound - qp.lower), rough.over_lower)
@@ -171,7 +171,7 @@ class _Run:
         y = soft_rows.multipliers(penalty)
         if self.is_newton and (self._states(y) == states).all():
             return True
-        return np.abs(self._gradient(d, y) * self.qp.scale).max() <= 1e-14 * self.force
+        return np.abs(self._gradient(d, y) * self.qp.scale).max() <= 1e-14 * self.gradient_size
 
     def _factor(self, states: Reals) -> bool:
         """Factor for these states, shifting H as needed; False if the rows seem to lack rank."""
@@ -195,32 +195,34 @@ class _Run:
 
     def _soften(self, level: float) -> None:
         self.level = max(level, self.least_softness)
-        self.softness: Reals = self.level / self.bend * self.norms**2
+        self.softness: Reals = self.level / self.curvature_size * self.norms**2
         self.factored = None
 
     def _states(self, y: Reals) -> Reals:
         return soft_rows.states(y, self.weights, self.equal)
 
     def _penalty(self, d: Reals) -> Penalty:
-        values, push = self.qp.constraints(d), self.softness * self.center
+        values, offset = self.qp.constraints(d), self.softness * self.center
         lower, upper = self.qp.lower, self.qp.upper
-        return Penalty(values - lower + push, values - upper + push, self.softness, self.weights)
+        return Penalty(
+            values - lower + offset, values - upper + offset, self.softness, self.weights
+        )
 
     def _times(self, d: Reals) -> Reals:
         return self.qp.hessian.times(d) + self.added * d
 
     def _gradient(self, d: Reals, y: Reals) -> Reals:
-        return self.qp.gradient + self._times(d) + self.qp.forces(y)
+        return self.qp.gradient + self._times(d) + self.qp.transposed_times(y)
 
     def _value(self, place: tuple[Reals, Penalty]) -> float:
         d, penalty = place
         return float(d @ (self.qp.gradient + 0.5 * self._times(d))) + soft_rows.total(penalty)
 
     def _solution(self, converged: bool) -> Solution:
-        lower, upper, held = self.qp.lower[self.m :], self.qp.upper[self.m :], self.center[self.m :]
+        lower, upper, z = self.qp.lower[self.m :], self.qp.upper[self.m :], self.center[self.m :]
         d = np.minimum(np.maximum(self.d, lower), upper)
         if converged:
-            d = np.where(held == 0, d, np.where(held > 0, upper, lower))
+            d = np.where(z == 0, d, np.where(z > 0, upper, lower))
         shift = self.shift if self.convexify else 0.0
         return Solution(d, self.center, shift, float(d @ self._times(d)), converged)
 

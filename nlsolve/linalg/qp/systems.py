@@ -40,8 +40,8 @@ class ActiveSetSystem:
         surplus = inertia.negative - m - np.count_nonzero(hessian.signs > 0)
         return int(surplus or inertia.zero)
 
-    def solve(self, gradient: Reals, misses: Reals) -> tuple[Reals, Reals]:
-        """The changes in d and the active multipliers that undo a gradient and the rows' misses."""
-        solution = self._system.solve(np.concatenate((-gradient, misses, np.zeros(self._rank))))
+    def solve(self, gradient: Reals, residuals: Reals) -> tuple[Reals, Reals]:
+        """The changes in d and the active multipliers that undo a gradient and the residuals."""
+        solution = self._system.solve(np.concatenate((-gradient, residuals, np.zeros(self._rank))))
         step, rows = solution[: self._n], solution[self._n : self._n + self._m]
         return step, np.concatenate((rows, step * self._stiffness))

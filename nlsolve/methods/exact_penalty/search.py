@@ -141,5 +141,5 @@ def _shortening(penalty: Penalty, trial: Penalty, step: Reals, change: Reals) ->
         return part
     # It was the change of the estimate that spoilt the step, and only w_c itself shows that.
     slope = float(penalty.gradient @ step)
-    bend = trial.value - penalty.value - slope
-    return min(max(-0.5 * slope / bend, 0.1), 0.5) if bend > 0 else 0.5
+    curvature = trial.value - penalty.value - slope
+    return min(max(-0.5 * slope / curvature, 0.1), 0.5) if curvature > 0 else 0.5

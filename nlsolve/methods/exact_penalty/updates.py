@@ -36,13 +36,13 @@ class PenaltyUpdates:
         return penalty, direction
 
     def after_step(self, reached: Penalty, direction: Direction | None, length: float) -> Penalty:
-        """Raise c if the violation persists, or if a needless shift held back a full step."""
+        """Raise c if the violation persists, or if a needless shift shortened a full step."""
         if self._violation_persists(reached, direction):
             return reached.raised()
         if direction is None or length < 1:
             return reached
-        held_back = direction.shift * (direction.d @ direction.d) > 0.3 * direction.curvature
-        if held_back and self._newton.larger_penalty_would_convexify():
+        is_shortened = direction.shift * (direction.d @ direction.d) > 0.3 * direction.curvature
+        if is_shortened and self._newton.larger_penalty_would_convexify():
             return reached.raised()
         return reached
 
@@ -54,7 +54,7 @@ class PenaltyUpdates:
         if self._age < REVIEW_PERIOD and not fleeing:
             return False
         stuck = violation > max(0.5 * self._violation, 1e-8)
-        # The test is meant for a minimiser of w_c, where a step gains little beside the penalty.
+        # The test is meant for a minimiser of w_c, where a step gains little of the penalty term.
         term = reached.c * violation * violation
         settled = direction is not None and direction.curvature < 0.1 * term
         self._violation, self._age = violation, 0

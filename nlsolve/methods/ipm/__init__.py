@@ -17,7 +17,7 @@ from nlsolve.methods.ipm.newton import NewtonSystem
 from nlsolve.methods.ipm.restoration import Plateau, restore
 from nlsolve.methods.ipm.square import newton_steps
 from nlsolve.methods.ipm.start import WARM_MU, cold_primal, warm_state
-from nlsolve.methods.ipm.valleys import with_leaps
+from nlsolve.methods.ipm.valleys import with_continuation
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
 from nlsolve.methods.shared.termination import Termination
 from nlsolve.model.prepared import Model, ModelPoint
@@ -33,7 +33,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         return _Run(model, start, options).iterates()
 
     if not model.m:
-        return (yield from with_leaps(begin, Termination(model, options.tolerances), start))
+        return (yield from with_continuation(begin, Termination(model, options.tolerances), start))
     if model.is_square and options.mu_strategy == "adaptive":
         last = yield from newton_steps(model, start.point)
         if model.violation(last) < RESTORED * model.violation(start.point):
@@ -157,7 +157,7 @@ class _Run:
             return ending
         if not search.admits(primal):
             search.forget()
-        self.barrier.hold(max(self.barrier.mu, min(0.1, primal.theta)))
+        self.barrier.fix(max(self.barrier.mu, min(0.1, primal.theta)))
         return self._with_multipliers(primal, np.minimum(self.barrier.mu / primal.gap, 1e3))
 
     def _cold_state(self, point: ModelPoint, options: Options) -> State:
@@ -171,5 +171,5 @@ class _Run:
     def _iterate(self, move: Accepted) -> Iterate:
         own = {"mu": self.barrier.mu, "trials": move.trials, "dual step": move.dual_alpha}
         shift = self.newton.corrector.shift
-        phase = "ipm" if self.barrier.adapting else "ipm, mu held"
+        phase = "ipm" if self.barrier.adapting else "ipm, mu fixed"
         return Iterate(move.state.primal.point, move.state.y, own, phase, move.alpha, shift)

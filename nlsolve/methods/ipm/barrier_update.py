@@ -1,7 +1,7 @@
 """The choice of mu, after the adaptive scheme of Nocedal, Wächter and Waltz (2009).
 
 While the optimality error falls, Mehrotra's predictor sets mu afresh at each iteration. When it
-stops falling, mu is held until its barrier problem is solved, as in the Fiacco-McCormick method.
+stops falling, mu is fixed until its barrier problem is solved, as in the Fiacco-McCormick method.
 """
 
 from collections import deque
@@ -61,7 +61,7 @@ class BarrierUpdate:
             len(self._errors) < REMEMBERED_ERRORS or error <= PROGRESS * max(self._errors)
         )
         if self.adapting and not progress:
-            self.hold(0.8 * state.complementarity)
+            self.fix(0.8 * state.complementarity)
         elif not self.adapting and (stuck or self._is_solved(state)):
             self.adapting = progress and self._may_adapt
             if not self.adapting:
@@ -75,11 +75,11 @@ class BarrierUpdate:
         self.mu = max(self.mu, floor)
         return correction
 
-    def hold(self, mu: float) -> None:
+    def fix(self, mu: float) -> None:
         self.adapting, self.mu = False, min(mu, LARGEST_MU)
 
     def unjam(self, move: Accepted) -> State:
-        """Raise a held mu if bounds keep cutting short steps that promise far more than it costs.
+        """Raise a fixed mu if bounds keep cutting short steps that promise far more than it costs.
 
         A nonconvex model can leave a saddle when mu is already small, and would then meet its new
         bounds one per iteration.
@@ -91,7 +91,7 @@ class BarrierUpdate:
         raised = min(RAISE * self.mu, -100 * move.slope / max(len(state.z), 1))
         if raised <= 2 * self.mu:
             return state
-        self.hold(raised)
+        self.fix(raised)
         self._jammed_run, self._raises = 0, self._raises + 1
         # With z left small, the stronger barrier would fling the variables at their far bounds.
         z = np.maximum(state.z, self.mu / state.primal.gap)

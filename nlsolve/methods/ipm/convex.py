@@ -68,16 +68,18 @@ class PredictorCorrector:
         return state
 
     def conflicts(self, point: ModelPoint) -> Generator[Iterate, None, bool]:
-        """The same method on the sum of the squared misses: whether that proves a conflict."""
+        """The same method on the sum of the squared violations: whether that proves a conflict."""
         model, termination, progress = (
             self._model,
             self._interior.termination,
             _Progress(3 * PATIENCE),
         )
-        state, give = self._start(point, objective=0.0), self._sizes[model.n :] ** 2
+        state, weights = self._start(point, objective=0.0), self._sizes[model.n :] ** 2
         while state and not self._is_feasible(state) and progress.goes_on(state.complementarity):
-            weight = float(state.y @ (give * state.y)) / model.m + state.complementarity
-            self._newton.factor_convex(state, self._shifts(state, weight)[0], give, objective=0.0)
+            weight = float(state.y @ (weights * state.y)) / model.m + state.complementarity
+            self._newton.factor_convex(
+                state, self._shifts(state, weight)[0], weights, objective=0.0
+            )
             step = self._step(state, floor=0.0)
             alpha = min(step.lengths(BOUNDARY))
             state = self._moved(state, step, alpha, alpha)
@@ -152,8 +154,8 @@ class PredictorCorrector:
         interior, model, n = self._interior, self._model, self._model.n
         (place, sign, value, _), sizes = interior.bounds, self._sizes
         w, y = self._least_squares(point, objective)
-        forces = np.concatenate((model.lagrangian_gradient(point, y, objective), -y))
-        gap, z = sign * (w[place] - value) / sizes[place], sign * forces[place] * sizes[place]
+        multipliers = np.concatenate((model.lagrangian_gradient(point, y, objective), -y))
+        gap, z = sign * (w[place] - value) / sizes[place], sign * multipliers[place] * sizes[place]
         z = np.where(np.isfinite(interior.upper - interior.lower)[place], np.maximum(z, 0.0), z)
 
         shift, dual_shift = max(-1.5 * gap.min(), 0.0), max(-1.5 * z.min(), 0.0)
@@ -173,12 +175,14 @@ class PredictorCorrector:
     def _least_squares(self, point: ModelPoint, objective: float) -> tuple[Reals, Reals]:
         model, kkt, n = self._model, self._newton.kkt, self._model.n
         slack = np.clip(point.c, model.c_lower, model.c_upper)
-        give = np.where(model.equalities, 1e-10 if objective else 1e-4, 1.0) * self._sizes[n:] ** 2
+        weights = (
+            np.where(model.equalities, 1e-10 if objective else 1e-4, 1.0) * self._sizes[n:] ** 2
+        )
         hessian = np.zeros(len(model.hessian_pattern.columns))
-        kkt.factor(hessian, 1 / self._sizes[:n] ** 2, point.jacobian, give)
+        kkt.factor(hessian, 1 / self._sizes[:n] ** 2, point.jacobian, weights)
         d = kkt.solve(np.concatenate((np.zeros(n), slack - point.c)))
         y = kkt.solve(np.concatenate((-objective * point.gradient, np.zeros(model.m))))[n:]
-        return np.concatenate((point.x + d[:n], slack + give * d[n:] * ~model.equalities)), y
+        return np.concatenate((point.x + d[:n], slack + weights * d[n:] * ~model.equalities)), y
 
 
 class _Progress:

@@ -21,7 +21,8 @@ RELAXATION = 0.5
 """The part of tol by which a bound may be moved outward, to leave an interior."""
 
 SQUEEZING_MULTIPLIER, SQUEEZED_GAP = 100.0, 100.0
-"""A bound is relaxed when its multiplier is this many gradients, and its gap this few leeways."""
+"""A bound is relaxed when its multiplier is this many gradients, and its gap under this many times
+the relaxation."""
 
 
 class Step(NamedTuple):
@@ -79,13 +80,13 @@ class Interior:
         self.lower, self.upper = model.lower, model.upper
         self.bounds = finite_bounds(self.lower, self.upper, self.lower < self.upper)
         place, value = self.bounds.place, np.abs(self.bounds.value)
-        # Small in the stated units, and beside the size of what is bounded.
+        # Small in the stated units, and relative to the size of what is bounded.
         unit = np.concatenate((model.variable_scale, model.row_scale))[place]
         size = np.concatenate((model.sizes, model.row_sizes))[place]
         scale = np.minimum(
             np.clip(value, unit, 1e3 * unit), np.where(value > 0, value, VANISHED * size)
         )
-        self._leeway = RELAXATION * min(tolerances.optimal, 1e-8) * scale
+        self._allowance = RELAXATION * min(tolerances.optimal, 1e-8) * scale
         self._relaxed = np.zeros(len(place))
 
     def with_interior(self, state: State) -> State:
@@ -98,11 +99,11 @@ class Interior:
         if largest(z) < SQUEEZING_MULTIPLIER and is_zero(self._relaxed):
             return state
         large = z > SQUEEZING_MULTIPLIER * max(1.0, largest(primal.point.gradient))
-        fresh = large & (primal.gap < SQUEEZED_GAP * self._leeway)
+        fresh = large & (primal.gap < SQUEEZED_GAP * self._allowance)
         if is_zero(self._relaxed) and not fresh.any():
             return state
-        relaxed = self._relaxed + fresh * self._leeway
-        self._leeway[fresh] = 0.0
+        relaxed = self._relaxed + fresh * self._allowance
+        self._allowance[fresh] = 0.0
         worth = float(z @ self._relaxed)
         allowed = max(float(z @ primal.gap), self.termination.allowed_gap(primal.point) / 10)
         if worth > 3 * allowed:

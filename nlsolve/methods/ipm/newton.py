@@ -45,13 +45,13 @@ class NewtonSystem:
     ) -> None:
         """Factor it where the Hessian is semidefinite, so that any shifts make the inertia right.
 
-        Without the `objective`, the misses c - s are `dual_shift` times y, and are least squares.
+        Without the `objective`, c - s is `dual_shift` times y, and its squares are minimised.
         """
-        point, misses = state.primal.point, state.primal.infeasibility
+        point, residuals = state.primal.point, state.primal.infeasibility
         diagonal = self._linearise(
             state, self._model.lagrangian_gradient(point, state.y, objective)
         )
-        self._infeasibility = misses if objective else misses - dual_shift * state.y
+        self._infeasibility = residuals if objective else residuals - dual_shift * state.y
         hessian, dual = self._hessian(state, objective), self._slack_inverse + dual_shift
         self.kkt.factor(hessian, diagonal + primal_shift, point.jacobian, dual)
 
@@ -78,12 +78,12 @@ class NewtonSystem:
         gap, y, z = self._state.primal.gap, self._state.y, self._state.z
         if infeasibility is None:
             infeasibility = self._infeasibility
-        rhs, force = barrier.right_hand_side(
+        rhs, slack_rhs = barrier.right_hand_side(
             self._bounds, gap, mu, correction, self._gradient, y, infeasibility, self._slack_inverse
         )
         solution = self._solve(rhs, refine)
         dw, dgap, dz, gap_used, z_used = barrier.expand_step(
-            self._bounds, gap, z, mu, correction, solution, force, self._slack_inverse
+            self._bounds, gap, z, mu, correction, solution, slack_rhs, self._slack_inverse
         )
         return Step(dw, solution[self._model.n :], dgap, dz, gap_used, z_used)
 

@@ -69,8 +69,8 @@ class _System:
         self._kkt.factor(np.zeros(0), damping / sizes**2, point.jacobian, damping * rows**2)
 
     def step(self, point: ModelPoint) -> Reals:
-        misses = self._model.c_lower - point.c
-        return self._kkt.solve(np.concatenate((self._zeros, misses)))[: self._model.n]
+        residuals = self._model.c_lower - point.c
+        return self._kkt.solve(np.concatenate((self._zeros, residuals)))[: self._model.n]
 
     def multipliers(self, point: ModelPoint) -> Reals:
         if not point.gradient.any():

@@ -10,7 +10,7 @@ from nlsolve.model.start import pushed_inside
 
 WARM_MU = 1e-7
 STILL_ACTIVE = 0.05
-"""A bound with a multiplier is taken to hold still, if it has moved by no more than this part."""
+"""A bound with a multiplier is still active if it has moved by no more than this part."""
 
 
 def cold_primal(interior: Interior, point: ModelPoint, push: float) -> Primal:
@@ -24,22 +24,22 @@ def warm_state(interior: Interior, point: ModelPoint, y: Reals, z: Reals | None)
     active set. None if the model is undefined there."""
     model, (place, sign, value, _) = interior.model, interior.bounds
     net = np.concatenate((model.lagrangian_gradient(point, y) if z is None else z, -y))
-    force = sign * net[place]
+    signed = sign * net[place]
     w = pushed_inside(
         np.concatenate((point.x, point.c)), interior.lower, interior.upper, WARM_MU**0.5
     )
     near = sign * (w[place] - value) <= STILL_ACTIVE * np.maximum(1.0, np.abs(value))
-    active = np.flatnonzero((force > WARM_MU**0.5) & near)
+    active = np.flatnonzero((signed > WARM_MU**0.5) & near)
     half_width = 0.5 * (interior.upper - interior.lower)[place[active]]
     w[place[active]] = value[active] + sign[active] * np.minimum(
-        WARM_MU / force[active], half_width
+        WARM_MU / signed[active], half_width
     )
     point = model.at(w[: model.n])
     if not point.differentiable:
         return None
     primal = primal_at(interior, point, w[model.n :])
     multipliers = WARM_MU / primal.gap
-    multipliers[active] = force[active]
+    multipliers[active] = signed[active]
     return State(model, primal, y, multipliers)
 
 

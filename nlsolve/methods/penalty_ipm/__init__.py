@@ -21,7 +21,7 @@ from nlsolve.options import Options
 FIRST_PENALTY, NU, LARGEST_PENALTY = 100.0, 10.0, 1e20
 FIRST_MU = 1.0
 CENTRING = 0.1
-"""A path begins with a mu of at least this part of the mean price of the violation."""
+"""A path begins with a mu of at least this part of the mean cost of the violation."""
 FUTILE_RAISES = 2
 """After so many raises in a row that fail to halve the violation, the objective is dropped."""
 RESTORED_PART = 0.01
@@ -83,8 +83,8 @@ class _Paths:
         y = np.zeros(model.m) if start.y is None else np.nan_to_num(start.y)
         y = np.clip(y, -LARGEST_WARM_MULTIPLIER, LARGEST_WARM_MULTIPLIER)
         point = inside(model, start.point, BOUND_PUSH)
-        price = FIRST_PENALTY * model.violation(point)
-        mu = max(FIRST_MU, CENTRING * price / max(model.m, 1))
+        cost = FIRST_PENALTY * model.violation(point)
+        mu = max(FIRST_MU, CENTRING * cost / max(model.m, 1))
         return self._path(np.maximum(FIRST_PENALTY, NU * np.abs(y)), point, y, mu, None)
 
     def afresh(self, point: ModelPoint) -> Path:
@@ -95,11 +95,11 @@ class _Paths:
 
     def raised(self, path: Path, point: ModelPoint) -> Path:
         state = path.state
-        price = float(np.abs(state.y) @ np.abs(self._model.excess(point.c)))
+        cost = float(np.abs(state.y) @ np.abs(self._model.excess(point.c)))
         violated = max(int(path.relaxation.saturated(state).sum()), 1)
         # x has far to go, which takes many short steps if mu stays small.
-        mu = min(FIRST_MU, CENTRING * price / violated)
-        mu = max(mu, path.mu, CENTRING * price / len(state.gaps))
+        mu = min(FIRST_MU, CENTRING * cost / violated)
+        mu = max(mu, path.mu, CENTRING * cost / len(state.gaps))
         former = state if point is state.point else None
         return self._path(NU * path.relaxation.penalties, point, state.y, mu, former)
 
@@ -119,6 +119,6 @@ class _Paths:
         return Path(relaxation, self._system, self._options, state, mu, patient=patient)
 
 
-def _collapsed(origin: ModelPoint, point: ModelPoint, price: float) -> bool:
-    """Whether f has fallen so far, as into a pole, that a higher `price` would not bring x back."""
-    return point.f + price < origin.f - COLLAPSE * (1.0 + abs(origin.f))
+def _collapsed(origin: ModelPoint, point: ModelPoint, cost: float) -> bool:
+    """Whether f has fallen so far, as into a pole, that a higher `cost` would not bring x back."""
+    return point.f + cost < origin.f - COLLAPSE * (1.0 + abs(origin.f))

@@ -34,7 +34,7 @@ class Trial(NamedTuple):
 
 
 class LineSearch:
-    """One search along the arc x + alpha dx + bend, with xi at its best for each trial x."""
+    """One search along the arc x + alpha dx + correction, with xi at its best for each trial x."""
 
     def __init__(
         self, relaxation: Relaxation, newton: NewtonSystem, state: State, step: Step, mu: float
@@ -42,8 +42,8 @@ class LineSearch:
         self._relaxation, self._newton = relaxation, newton
         self._state, self._step, self._mu = state, step, mu
         self._tau = min(max(0.99, 1.0 - mu), 1.0 - 1e-8)
-        self._room = relaxation.split(state.gaps)[2]
-        self._bend = np.zeros(len(step.x))
+        self._distance = relaxation.split(state.gaps)[2]
+        self._correction = np.zeros(len(step.x))
         self._trials = 0
 
     def run(self) -> Advance | None:
@@ -60,7 +60,7 @@ class LineSearch:
                 reached = self._accept(trial, alpha)
                 return Advance(reached, alpha, alpha < first, self._trials, negligible)
             alpha *= 0.5
-            self._bend *= 0.25
+            self._correction *= 0.25
             if not alpha * size > 0.1 * ROUNDING:
                 return None
 
@@ -70,16 +70,16 @@ class LineSearch:
         The paper never doubles. Here xi is chosen afresh, so only the variables' bounds are hard.
         """
         relaxation, point, step = self._relaxation, self._state.point, self._step
-        droom = relaxation.split(step.gaps)[2]
-        limit = min(limit, elastic.longest_step(self._room, droom, self._tau))
+        change = relaxation.split(step.gaps)[2]
+        limit = min(limit, elastic.longest_step(self._distance, change, self._tau))
         alpha = min(limit, elastic.longest_step(self._state.gaps, step.gaps, self._tau))
         if alpha == limit:
             return alpha
         df = float(point.gradient @ step.x)
 
         def predicted(length: float) -> float:
-            c, room = point.c + length * step.c, self._room + length * droom
-            return relaxation.merit(length * df, relaxation.relax(c, room, self._mu), self._mu)
+            c, distance = point.c + length * step.c, self._distance + length * change
+            return relaxation.merit(length * df, relaxation.relax(c, distance, self._mu), self._mu)
 
         least = predicted(alpha)
         while alpha < limit and (merit := predicted(min(2 * alpha, limit))) < least:
@@ -89,7 +89,7 @@ class LineSearch:
     def _corrected_trial(self, alpha: float, goal: float) -> Trial | None:
         """Try a length. Not in the paper: corrections, while the rows' curvature is in the way."""
         relaxation, state, step, mu = self._relaxation, self._state, self._step, self._mu
-        trial = self._trial(alpha * step.x + self._bend)
+        trial = self._trial(alpha * step.x + self._correction)
         for _ in range(CORRECTIONS):
             if trial is None or trial.merit <= goal:
                 break
@@ -99,11 +99,11 @@ class LineSearch:
             gaps = relaxation.relax(linear, relaxation.split(trial.gaps)[2], mu)
             if not relaxation.merit(trial.point.f + float(state.y @ error), gaps, mu) <= halfway:
                 break
-            bend = self._bend + self._newton.correction(error)
-            corrected = self._trial(alpha * step.x + bend)
+            correction = self._correction + self._newton.correction(error)
+            corrected = self._trial(alpha * step.x + correction)
             if corrected is None or corrected.merit >= trial.merit:
                 break
-            trial, self._bend = corrected, bend
+            trial, self._correction = corrected, correction
             if trial.merit > halfway:
                 break
         return trial
@@ -112,13 +112,15 @@ class LineSearch:
         """None if x + dx is too near a bound or outside the functions' domain."""
         relaxation = self._relaxation
         self._trials += 1
-        x, room = barrier.advance(relaxation.bounds, self._state.point.x, self._room, dx, 1.0)
-        if not (room >= 0.1 * (1.0 - self._tau) * self._room).all():
+        x, distance = barrier.advance(
+            relaxation.bounds, self._state.point.x, self._distance, dx, 1.0
+        )
+        if not (distance >= 0.1 * (1.0 - self._tau) * self._distance).all():
             return None
         point = relaxation.model.at(x)
         if not point.defined:
             return None
-        gaps = relaxation.relax(point.c, room, self._mu)
+        gaps = relaxation.relax(point.c, distance, self._mu)
         merit = relaxation.merit(point.f, gaps, self._mu)
         return Trial(point, gaps, merit) if abs(merit) < inf else None
 

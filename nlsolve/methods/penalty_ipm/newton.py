@@ -1,7 +1,7 @@
 """Newton's equations (6), reduced to one unknown per variable and one per row:
 
     [H + D   J'] [dx]     [gradient of the barrier Lagrangian]
-    [J      -C ] [dy] = - [C (resting - y)                   ]
+    [J      -C ] [dy] = - [C (estimate - y)                  ]
 
 D comes from the variables' bounds. C > 0 comes from the relaxation, so J may have any rank. The
 Schur complement H + D + J'C^-1 J is the matrix of (13), which is therefore positive definite
@@ -39,23 +39,25 @@ class NewtonSystem:
         """The step, with damping / max(1, x^2) added to H; None if no shift makes (13) hold."""
         relaxation, model, point = self._relaxation, self._relaxation.model, state.point
         sides, bounds = relaxation.sides, relaxation.bounds
-        room, z = relaxation.split(state.gaps)[2], relaxation.split(state.duals)[2]
-        resting, compliance = elastic.reduce_rows(sides, state.gaps, state.duals, mu, model.m)
-        repulsion, curvature = elastic.reduce_bounds(bounds, room, z, mu, model.n)
+        distance, z = relaxation.split(state.gaps)[2], relaxation.split(state.duals)[2]
+        estimate, dual_diagonal = elastic.reduce_rows(sides, state.gaps, state.duals, mu, model.m)
+        barrier_gradient, curvature = elastic.reduce_bounds(bounds, distance, z, mu, model.n)
         hessian = model.hessian(point, state.y)
         weights = _shift_weights(point.x)
         diagonal = curvature + damping * weights * weights
         if not self.corrector.factor(
-            hessian, diagonal, point.jacobian, compliance, DUAL_SHIFT, weights
+            hessian, diagonal, point.jacobian, dual_diagonal, DUAL_SHIFT, weights
         ):
             return None
 
-        gradient, offset = state.gradient + repulsion, resting - state.y
-        solution = self._system.solve(-np.concatenate((gradient, compliance * offset)))
+        gradient, offset = state.gradient + barrier_gradient, estimate - state.y
+        solution = self._system.solve(-np.concatenate((gradient, dual_diagonal * offset)))
         dx, dy = solution[: model.n], solution[model.n :]
         # In theory this is J dx too, but dividing that by a tiny C would spoil the multipliers.
-        stretch = compliance * (dy - offset)
-        gaps, duals, slope = elastic.expand(sides, bounds, state.gaps, state.duals, mu, dx, stretch)
+        row_step = dual_diagonal * (dy - offset)
+        gaps, duals, slope = elastic.expand(
+            sides, bounds, state.gaps, state.duals, mu, dx, row_step
+        )
         dc = model.jacobian_pattern.times(point.jacobian, dx)
         slope += float(gradient @ dx + offset @ dc)
         return Step(dx, dc, gaps, duals, slope) if np.isfinite(slope) else None

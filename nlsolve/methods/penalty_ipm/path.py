@@ -30,7 +30,7 @@ class PathEnd(Enum):
     SLOW = auto()
     STUCK = auto()
     CRAWLING = auto()  # penalties far above the multipliers keep the steps short
-    RUNAWAY = auto()  # the objective is buying more and more violation
+    RUNAWAY = auto()  # the objective falls at the expense of a growing violation
     VIOLATED = auto()  # the penalty problem's solution will not be feasible
 
 
@@ -73,7 +73,7 @@ class Path:
             if outcome not in (PathEnd.CENTRED, PathEnd.SLOW, PathEnd.STUCK):
                 return outcome
             feasible = self.is_feasible()
-            if not feasible and self._underpriced():
+            if not feasible and self._needs_higher_penalty():
                 return PathEnd.VIOLATED
             floor = self._floor()
             if self.mu > 1.01 * floor:
@@ -87,7 +87,7 @@ class Path:
 
     def _centre(self) -> Stage:
         """Algorithm 1."""
-        bent = 0
+        backtracks = 0
         for _ in range(PATIENCE if self.mu > 1.01 * self._floor() else 3 * PATIENCE):
             former = self.state
             taken = self._move()
@@ -102,8 +102,10 @@ class Path:
                 return PathEnd.CENTRED
             if move.negligible:
                 return PathEnd.STUCK
-            bent += move.backtracked and move.trials > 2
-            if bent >= CRAWL and not (self._patient or self.relaxation.saturated(self.state).any()):
+            backtracks += move.backtracked and move.trials > 2
+            if backtracks >= CRAWL and not (
+                self._patient or self.relaxation.saturated(self.state).any()
+            ):
                 return PathEnd.CRAWLING
         return PathEnd.SLOW
 
@@ -125,15 +127,15 @@ class Path:
     def _is_centred(self) -> bool:
         """Test (10)."""
         error = self.relaxation.residual(self.state, self.mu) / self.mu
-        return error <= 1.0 or (error <= SOLVED_WITHIN and not self._underpriced())
+        return error <= 1.0 or (error <= SOLVED_WITHIN and not self._needs_higher_penalty())
 
-    def _underpriced(self) -> bool:
+    def _needs_higher_penalty(self) -> bool:
         """Whether sides are violated for good. A small violation may be the barrier's doing."""
         relaxation, state = self.relaxation, self.state
-        prices = relaxation.sides.penalty * relaxation.split(state.gaps)[1]
+        costs = relaxation.sides.penalty * relaxation.split(state.gaps)[1]
         nearly_feasible = self._model.residuals(state.point, state.y).violation <= NEARLY_FEASIBLE
         explained = 0.5 * len(state.gaps) * self.mu if nearly_feasible else 0.0
-        return bool(prices[relaxation.saturated(state)].sum() > explained)
+        return bool(costs[relaxation.saturated(state)].sum() > explained)
 
     def _runs_away(self, former: State, step: Step) -> bool:
         """Whether the step made the violation worse, and did so on purpose."""

@@ -1,8 +1,8 @@
-"""The barrier problem (4), in which every side r_k(x) >= 0 of a row may be missed at a price d_k:
+"""The barrier problem (4), in which every side r_k(x) >= 0 of a row may be violated at a cost d_k:
 
-    minimise f(x) + d'xi - mu sum log(s) - mu sum log(xi) - mu sum log(room),   s = r(x) + xi.
+    minimise f(x) + d'xi - mu sum log(s) - mu sum log(xi) - mu sum log(distance),   s = r(x) + xi.
 
-`room` is the distance of the variables from their bounds, which are not relaxed.
+`distance` is that of the variables from their bounds, which are not relaxed.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class State(NamedTuple):
     """A primal-dual iterate."""
 
     point: ModelPoint
-    gaps: Reals  # (s, xi, room)
+    gaps: Reals  # (s, xi, distance)
     duals: Reals  # their multipliers (u, psi, z)
     y: Reals  # the u of each row's two sides, netted
     gradient: Reals  # of the Lagrangian, without the terms of the variables' bounds
@@ -40,37 +40,37 @@ class Relaxation:
         self.bounds = finite_bounds(model.x_lower, model.x_upper)
 
     def split(self, vector: Reals) -> tuple[Reals, Reals, Reals]:
-        """Gaps as (s, xi, room), or duals as (u, psi, z)."""
+        """Gaps as (s, xi, distance), or duals as (u, psi, z)."""
         count = len(self.sides.place)
         return vector[:count], vector[count : 2 * count], vector[2 * count :]
 
-    def relax(self, c: Reals, room: Reals, mu: float) -> Reals:
+    def relax(self, c: Reals, distance: Reals, mu: float) -> Reals:
         """The gaps with the xi that minimises the barrier function."""
-        return elastic.relax(self.sides, c, room, mu)
+        return elastic.relax(self.sides, c, distance, mu)
 
     def merit(self, f: float, gaps: Reals, mu: float) -> float:
         """The barrier function rho of (4)."""
-        return f + elastic.merit_terms(self.sides, self.bounds.pull, gaps, mu)
+        return f + elastic.merit_terms(self.sides, self.bounds.damping, gaps, mu)
 
     def state(self, point: ModelPoint, gaps: Reals, duals: Reals) -> State:
         y = elastic.net_multipliers(self.sides, duals, self.model.m)
         return State(point, gaps, duals, y, self.model.lagrangian_gradient(point, y))
 
     def start(self, point: ModelPoint, y: Reals, mu: float, former: State | None = None) -> State:
-        """A state with multipliers near y; a `former` one at this point lends its room and z."""
+        """A state with multipliers near y; a `former` one here lends its distances and z."""
         bounds, sides = self.bounds, self.sides
         if former is None:
-            room = np.maximum(bounds.sign * (point.x[bounds.place] - bounds.value), 1e-20)
-            z = mu / room
+            distance = np.maximum(bounds.sign * (point.x[bounds.place] - bounds.value), 1e-20)
+            z = mu / distance
         else:
-            room, z = self.split(former.gaps)[2], self.split(former.duals)[2]
-        gaps = self.relax(point.c, room, mu)
+            distance, z = self.split(former.gaps)[2], self.split(former.duals)[2]
+        gaps = self.relax(point.c, distance, mu)
         # Central multipliers would be +-d on violated rows, and make the first step ignore them.
-        pressure = -sides.sign * y[sides.place]
+        signed = -sides.sign * y[sides.place]
         u = np.where(
             self.model.equalities[sides.place],
-            0.5 * (sides.penalty + pressure),
-            np.maximum(pressure, np.minimum(mu / self.split(gaps)[0], 1.0)),
+            0.5 * (sides.penalty + signed),
+            np.maximum(signed, np.minimum(mu / self.split(gaps)[0], 1.0)),
         )
         u = np.clip(u, 1e-20, 0.99 * sides.penalty)
         return self.state(point, gaps, np.concatenate((u, sides.penalty - u, z)))
@@ -93,5 +93,5 @@ class Relaxation:
         point, sides = state.point, self.sides
         objective = abs(point.f) + float(np.abs(point.gradient) @ np.abs(point.x))
         terms = self.model.jacobian_pattern.largest_terms(point.jacobian, point.x) + np.abs(point.c)
-        prices = np.minimum(sides.penalty, 10 * self.split(state.duals)[0])
-        return ROUNDING * (objective + float(prices @ terms.take(sides.place)))
+        costs = np.minimum(sides.penalty, 10 * self.split(state.duals)[0])
+        return ROUNDING * (objective + float(costs @ terms.take(sides.place)))

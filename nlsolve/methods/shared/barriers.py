@@ -9,8 +9,8 @@ from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.start import pushed_inside
 from nlsolve.verify.kkt import TIGHT
 
-ONE_SIDED_PULL = 1e-5
-"""A linear term, times mu, that stops a lone bound from repelling its variable for ever."""
+KAPPA_D = 1e-5
+"""Wächter and Biegler's linear damping: with one bound only, a barrier is unbounded below."""
 
 
 def finite_bounds(lower: Reals, upper: Reals, wanted: Mask | None = None) -> Bounds:
@@ -18,8 +18,8 @@ def finite_bounds(lower: Reals, upper: Reals, wanted: Mask | None = None) -> Bou
     values = np.stack((lower, upper), axis=1)
     finite = np.isfinite(values) if wanted is None else np.isfinite(values) & wanted[:, None]
     place, side = np.nonzero(finite)
-    pull = np.where(finite[place, 1 - side], 0.0, ONE_SIDED_PULL)
-    return Bounds(place.copy(), 1.0 - 2.0 * side, values[finite], pull)
+    damping = np.where(finite[place, 1 - side], 0.0, KAPPA_D)
+    return Bounds(place.copy(), 1.0 - 2.0 * side, values[finite], damping)
 
 
 def inside(model: Model, point: ModelPoint, push: float) -> ModelPoint:

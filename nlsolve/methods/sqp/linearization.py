@@ -48,9 +48,9 @@ class Linearization:
 
     def without_step_bound(self, y: Reals) -> Reals:
         """A subproblem's multipliers as a guess here: only variables on a bound keep theirs."""
-        model, x, held = self.model, self.point.x, y[self.model.m :]
-        room = np.where(held > 0, model.x_upper - x, x - model.x_lower)
-        return np.append(y[: model.m], np.where(room <= 1e-10 * self.scale, held, 0.0))
+        model, x, z = self.model, self.point.x, y[self.model.m :]
+        slack = np.where(z > 0, model.x_upper - x, x - model.x_lower)
+        return np.append(y[: model.m], np.where(slack <= 1e-10 * self.scale, z, 0.0))
 
 
 def relaxed(qp: Qp, r: Reals) -> Qp:

@@ -16,8 +16,8 @@ from nlsolve.linalg.qp.norms import largest_violation_multipliers, with_largest_
 from nlsolve.methods.shared.bfgs import bfgs
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.linearization import Linearization
+from nlsolve.methods.sqp.monitor import Monitor, usable_multipliers
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise
-from nlsolve.methods.sqp.watch import Watch, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -67,27 +67,27 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         _Subproblem(QpSolver(start.expired, model.workspace)),
         QpSolver(start.expired, model.workspace),
     )
-    watch = Watch(model, start, options, lambda at: _theta(model, at))
+    monitor = Monitor(model, start, options, lambda at: _theta(model, at))
     while True:
         linear, theta = Linearization(model, point), _theta(model, point)
         step = subproblem.solve(linear, matrix.hessian(), penalties)  # step 2
         penalties, lam = step.penalties, step.lam  # step 6
         own = {"mu": penalties.mu, "nu": penalties.nu, "|p|": step.length}
         here = Iterate(point, lam, own, step=alpha, step_heading="alpha")
-        if watch.is_least_violation(point, lam):
+        if monitor.is_least_violation(point, lam):
             yield here
-            if (escape := watch.way_out(point)) is None:
+            if (escape := monitor.escape(point)) is None:
                 return Ending.LEAST_VIOLATION
-            point, matrix, penalties = escape, bfgs(model.n), Penalties(100.0**watch.escapes)
+            point, matrix, penalties = escape, bfgs(model.n), Penalties(100.0**monitor.escapes)
             continue
-        y = watch.best_multipliers(linear, lam)
+        y = monitor.best_multipliers(linear, lam)
         yield here._replace(y=y)
 
         new, alpha, refused = _search(linear, step, corrector) or Move(point, 0.0)  # steps 3 to 5
         before, after = (at.f + penalties.charge(_theta(model, at)) for at in (point, new))
         size = float(np.abs(lam).sum())
         raised = penalties.updated(theta, size)  # step 7
-        if raised == penalties and (ending := watch.stall(point, y, before, after)):
+        if raised == penalties and (ending := monitor.stall(point, y, before, after)):
             return ending
         if alpha:
             change = model.lagrangian_gradient(new, lam) - model.lagrangian_gradient(point, lam)
@@ -95,7 +95,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         else:
             matrix = bfgs(model.n)  # not in the paper, where the search cannot fail
         point, penalties = new, raised
-        if refused and theta <= THETA_CROSSOVER and not watch.escapes:
+        if refused and theta <= THETA_CROSSOVER and not monitor.escapes:
             penalties = penalties.relaxed(size)
 
 

@@ -16,8 +16,8 @@ from nlsolve.linalg.qp import Hessian, QpSolver, Solution, norms
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
 from nlsolve.methods.sqp.linearization import Linearization, relaxed
+from nlsolve.methods.sqp.monitor import Monitor, usable_multipliers
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise, next_radius
-from nlsolve.methods.sqp.watch import Watch, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -32,8 +32,8 @@ SMALL_RELAXATION = 0.1
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """The model algorithm of Section 4."""
     programs = Subproblems(model, options, start.expired)
-    watch, corrector = (
-        Watch(model, start, options, programs.phi),
+    monitor, corrector = (
+        Monitor(model, start, options, programs.phi),
         QpSolver(start.expired, model.workspace),
     )
     point, alpha, length = start.point, 1.0, 0.0
@@ -43,22 +43,22 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         linear = Linearization(model, point)
         residual = programs.residual(linear, SIGMA_OVER_BETA * beta)  # step 1
         own = {"penalty": alpha, "Delta": residual.delta, "beta": beta}
-        if watch.is_least_violation(point, residual.weights):
+        if monitor.is_least_violation(point, residual.weights):
             yield Iterate(point, residual.weights, own, step=length)
-            if (escape := watch.way_out(point)) is None:
+            if (escape := monitor.escape(point)) is None:
                 return Ending.LEAST_VIOLATION
             point, y = escape, np.zeros_like(y)
-            alpha, beta = 100.0**watch.escapes, FIRST_BETA * 0.1**watch.escapes
+            alpha, beta = 100.0**monitor.escapes, FIRST_BETA * 0.1**monitor.escapes
             continue
         step = programs.step(linear, residual, beta, y, alpha)  # step 2
-        estimate = watch.best_multipliers(linear, y[: model.m], step.y[: model.m])
+        estimate = monitor.best_multipliers(linear, y[: model.m], step.y[: model.m])
         yield Iterate(point, estimate, own, step=length)
 
         alpha = _next_penalty(alpha, float(point.gradient @ step.d), step, residual)  # step 3
         move = _search(programs, corrector, linear, residual, step, alpha)  # step 4
         new, length, _ = move or Move(point, 0.0)
         before, after = (at.f + alpha * programs.phi(at) for at in (point, new))
-        if ending := watch.stall(point, estimate, before, after):
+        if ending := monitor.stall(point, estimate, before, after):
             return ending
         beta = next_radius(beta, programs.step_norm(step.d / linear.scale), length)  # step 5
         if programs.violation_norm(residual.r) <= SMALL_RELAXATION * programs.phi(point):

@@ -13,8 +13,8 @@ from nlsolve.linalg.qp import Hessian, Qp, QpSolver, Solution
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
 from nlsolve.methods.sqp.linearization import Linearization
+from nlsolve.methods.sqp.monitor import Monitor, usable_multipliers
 from nlsolve.methods.sqp.search import Move, arc_search, merit_noise, next_radius
-from nlsolve.methods.sqp.watch import Watch, usable_multipliers
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -30,9 +30,9 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     point, y, alpha = start.point, usable_multipliers(model, start), 0.0
     rho = 1 / max(1.0, 2 * np.abs(y).max(initial=0.0))
     state = _State(rho, np.append(rho * y, np.zeros(model.n)), FIRST_RADIUS)
-    solver, watch = (
+    solver, monitor = (
         QpSolver(start.expired, model.workspace),
-        Watch(model, start, options, model.violation),
+        Monitor(model, start, options, model.violation),
     )
     while True:
         linear = Linearization(model, point)
@@ -46,20 +46,22 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
             "|d|": float(np.linalg.norm(step.d)),
         }
         here = Iterate(point, weights / step.rho, own, step=alpha, step_heading="alpha")
-        if watch.is_least_violation(point, weights):
+        if monitor.is_least_violation(point, weights):
             yield here
             saddle = solver.solve(subproblem.qp(0.0, weights), (reference or step).y).shift > 0
-            if (escape := watch.way_out(point, saddle)) is None:
+            if (escape := monitor.escape(point, saddle)) is None:
                 return Ending.LEAST_VIOLATION
-            point, caution = escape, 0.1**watch.escapes
+            point, caution = escape, 0.1**monitor.escapes
             state = _State(caution**2, np.zeros_like(state.lam), caution * FIRST_RADIUS)
             continue
-        y = watch.best_multipliers(linear, subproblem.lam / state.rho, step.y[: model.m] / step.rho)
+        y = monitor.best_multipliers(
+            linear, subproblem.lam / state.rho, step.y[: model.m] / step.rho
+        )
         yield here._replace(y=y)
 
         move = _search(subproblem, step) or Move(point, 0.0)  # step 3
         before, after = (step.rho * at.f + model.violation(at) for at in (point, move.point))
-        if ending := watch.stall(point, y, before, after):
+        if ending := monitor.stall(point, y, before, after):
             return ending
         (point, alpha, _), state = move, _next_state(state, subproblem, step, move)  # step 4
 
@@ -189,14 +191,14 @@ def _next_state(state: _State, subproblem: _Subproblem, step: _Step, move: Move)
 def _strays(subproblem: _Subproblem, step: _Step, reached: ModelPoint) -> bool:
     """Whether a step that was to reduce a large violation has failed to."""
     model, goal = subproblem.linear.model, 0.9 * subproblem.violation
-    missed = step.violation < goal < model.violation(reached)
-    return missed and model.residuals(reached, subproblem.lam).violation > 0.01
+    has_failed = step.violation < goal < model.violation(reached)
+    return has_failed and model.residuals(reached, subproblem.lam).violation > 0.01
 
 
 def _kkt_error(model: Model, point: ModelPoint, lam: Reals, rho: float) -> float:
     """E(rho), (4.2). A variable near a bound counts by its complementarity."""
     slope = model.lagrangian_gradient(point, lam, rho)
-    room = np.where(slope > 0, point.x - model.x_lower, model.x_upper - point.x)
+    slack = np.where(slope > 0, point.x - model.x_lower, model.x_upper - point.x)
     over = np.where(lam > 0, point.c - model.c_upper, point.c - model.c_lower)
     rows = model.violation(point) - lam @ np.where(lam == 0, 0.0, over)
-    return float(np.abs(slope) @ np.minimum(1.0, room) + max(rows, 0.0))
+    return float(np.abs(slope) @ np.minimum(1.0, slack) + max(rows, 0.0))

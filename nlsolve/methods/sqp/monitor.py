@@ -18,7 +18,7 @@ PATIENCE, MOST_ESCAPES = 12, 3
 LARGE_MULTIPLIER, HUGE_MULTIPLIER = 1e3, 1e6
 
 
-class Watch:
+class Monitor:
     """Follows one run, whose measure of infeasibility is `violation`."""
 
     def __init__(
@@ -30,7 +30,7 @@ class Watch:
         self._least_violated: tuple[float, ModelPoint] | None = None
         self._projector = QpSolver(start.expired, model.workspace)
         self.escapes = 0
-        """How often `way_out` was asked. A method should go on more warily each time."""
+        """How often `escape` was asked. A method should go on more warily each time."""
 
     def best_multipliers(self, linear: Linearization, *estimates: Reals) -> Reals:
         """The estimate that leaves the least stationarity error.
@@ -64,7 +64,7 @@ class Watch:
             point, weights, final=2 * self._idle >= PATIENCE
         )
 
-    def way_out(self, point: ModelPoint, saddle: bool = False) -> ModelPoint | None:
+    def escape(self, point: ModelPoint, saddle: bool = False) -> ModelPoint | None:
         """A way out of a stationary point of the violation: an earlier iterate, or a neighbour.
 
         The point need not be a minimiser: x'x = 1 has a zero gradient at the usual start, x = 0.
