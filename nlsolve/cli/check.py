@@ -8,6 +8,7 @@ import numpy as np
 
 from nlsolve.ampl.answer import Answer, read_sol
 from nlsolve.ampl.nl import read_nl
+from nlsolve.cli.refinement import refinement
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.bounds import without_huge_bounds
@@ -22,6 +23,7 @@ from nlsolve.report.log import Log
 from nlsolve.result import Status
 from nlsolve.support.text import harmless
 from nlsolve.verify import verify
+from nlsolve.verify.feasibility import MARGIN
 from nlsolve.verify.verdict import Evidence, Verdict
 
 NOT_CONFIRMED = 3
@@ -109,43 +111,82 @@ def _examine_discrete(problem: Nlp, answer: Answer, x: Reals, options: Options) 
 
 
 def _examine(problem: Nlp, answer: Answer, x: Reals, options: Options) -> Findings:
-    has_duals = answer.duals is not None and bool(np.isfinite(answer.duals).all())
-    y = -problem.sense * answer.duals if answer.duals is not None and has_duals else None
+    duals, tolerances = answer.duals, options.tolerances
+    y = -problem.sense * duals if duals is not None and np.isfinite(duals).all() else None
+    given = verify(problem, x, y, tolerances, wanted=None)
+    if not given.point.defined:
+        return None, [("found", explain_fault(problem, given.point)[0].partition(";")[0])]
+    kind = 0 if answer.code is None else answer.code // 100
     start = np.clip(problem.x_start, problem.x_lower, problem.x_upper)
-    behind = start if answer.code is not None and answer.code // 100 == 3 else None
-    verdict = verify(problem, x, y, options.tolerances, behind=behind)
-    if not verdict.point.defined:
-        return None, [("found", explain_fault(problem, verdict.point)[0].partition(";")[0])]
-    if has_duals and not (verdict.is_claim or verdict.feasible):
-        # Few solvers return the weights that show infeasibility.
-        verdict, has_duals = verify(problem, x, None, options.tolerances), False
+    verdict = verify(problem, x, y, tolerances, behind=start if kind == 3 else None)
+    if y is not None and not (verdict.is_claim or verdict.feasible):
+        verdict = verify(problem, x, None, tolerances)  # few solvers return a conflict's weights
     if verdict.status is Status.UNBOUNDED:  # that is of the ray's far end
-        verdict = verify(problem, x, y, options.tolerances, wanted=None)
-        verdict = verdict._replace(status=Status.UNBOUNDED) if verdict.feasible else verdict
-    return verdict.status, _findings(problem, verdict, has_duals, options)
+        verdict = given._replace(status=Status.UNBOUNDED) if given.feasible else given
 
+    accuracy, doubts = _accuracy(verdict), explain_shortfall(problem, verdict.shortfall)
+    shown = verdict if y is None or (verdict.feasible and not _balances(given, options)) else given
+    if kind in (0, 1) and not verdict.is_claim and verdict.better is None:
+        if refined := refinement(problem, given, verdict.y if y is None else y, options):
+            accuracy = [
+                f"a verified optimum differs by {refined.objective_error:.1e} in the objective, "
+                f"and by {refined.distance:.1e} of their sizes in the variables"
+            ]
+            verdict = refined.optimum if refined.is_close else verdict
+    notes = [] if y is None else _other_duals(problem, given, verdict, options)
+    # At a nonsmooth point no duals balance the gradients, so the file's cannot be refuted.
+    if notes and _balances(
+        verify(problem, verdict.point.x, verdict.y, tolerances, wanted=None), options
+    ):
+        verdict, shown, accuracy, doubts, notes = given, given, [], notes, []
 
-def _findings(
-    problem: Nlp, verdict: Verdict, has_duals: bool, options: Options
-) -> list[tuple[str, str]]:
-    measures, found = verdict.residuals, FINDINGS.get(verdict.status)
+    estimated = ", with estimated duals" if y is None else ""
     findings = [
-        ("objective", f"{verdict.point.f:.12g}"),
-        ("violation", f"{measures.violation:.1e}{_worst_violation(problem, verdict.point)}"),
-        (
-            "stationarity",
-            f"{measures.stationarity:.1e}{'' if has_duals else ', with estimated duals'}",
-        ),
+        ("objective", f"{given.point.f:.12g}"),
+        ("violation", f"{given.residuals.violation:.1e}{_worst_violation(problem, given.point)}"),
+        ("stationarity", f"{shown.residuals.stationarity:.1e}{estimated}"),
+        *(("accuracy", line) for line in accuracy),
+        *(("note", f"the duals are not checked here; {line}") for line in notes),
+        *(("in doubt", line) for line in doubts if not verdict.is_claim),
     ]
-    if found is None:
+    is_refined = not np.array_equal(verdict.point.x, given.point.x)
+    return verdict.status, findings + _conclusion(problem, verdict, is_refined, options)
+
+
+def _balances(measured: Verdict, options: Options) -> bool:
+    return measured.residuals.stationarity <= MARGIN * options.tol
+
+
+def _other_duals(problem: Nlp, given: Verdict, verdict: Verdict, options: Options) -> list[str]:
+    """The verifier replaces multipliers that fall short, but the file's are part of its answer."""
+    if verdict.status >= Status.FRITZ_JOHN or not problem.m or _balances(given, options):
+        return []
+    errors = np.abs(given.y - verdict.y)
+    if errors.max() <= options.tol**0.5 * max(np.abs(verdict.y).max(), options.tol):
+        return []
+    row = int(errors.argmax())
+    theirs, ours = (0.0 - problem.sense * each.y[row] for each in (given, verdict))
+    return [f"row {problem.row_name(row)}: its dual is {theirs:.6g}, where {ours:.6g} fits"]
+
+
+def _accuracy(verdict: Verdict) -> list[str]:
+    if verdict.status >= 100 or verdict.shortfall is None:
+        return []
+    return [f"the largest relative error in the KKT conditions is {verdict.shortfall.error:.1e}"]
+
+
+def _conclusion(
+    problem: Nlp, verdict: Verdict, is_refined: bool, options: Options
+) -> list[tuple[str, str]]:
+    found = FINDINGS.get(verdict.status)
+    if found is None or (verdict.status is Status.INFEASIBLE and not verdict.is_least_violation):
         found = "a feasible point, not shown optimal" if verdict.feasible else "an infeasible point"
-        findings += [("in doubt", line) for line in explain_shortfall(problem, verdict.shortfall)]
-    elif verdict.status is Status.INFEASIBLE and not verdict.is_least_violation:
-        found = "an infeasible point"
+    elif is_refined and verdict.status < 100:
+        found = f"a close approximation to {found}"
     evidence = (OPTIMA | CONFLICTS | {Evidence.GLOBAL: "the model is convex"}).get(verdict.evidence)
-    if evidence:
-        findings.append(("evidence", evidence.format("maximum" if problem.maximize else "minimum")))
-    return [*findings, ("found", f"{found} (tol={options.tol:g})")]
+    extremum = "maximum" if problem.maximize else "minimum"
+    lines = [("evidence", evidence.format(extremum))] if evidence else []
+    return [*lines, ("found", f"{found} (tol={options.tol:g})")]
 
 
 def _worst_violation(problem: Nlp, point: Point) -> str:

@@ -19,7 +19,12 @@ def decode(raw: bytes) -> str:
 
 def harmless(text: str) -> str:
     """The text with "?" for each character that could break a line or steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+    if text.isprintable():
+        return text
+    from unicodedata import category
+
+    # Python calls no space printable but the plain one.
+    return "".join(c if c.isprintable() or category(c) == "Zs" else "?" for c in text)
 
 
 def complain(message: str) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from nl_writer import write_model
+from nl_writer import exp, write_model
 from nonsmooth_models import MODELS
 
 import nlsolve
@@ -28,9 +28,8 @@ def is_confirmed(path, x, duals=(), code=0):
 def test_our_answers_to_nonsmooth_models_pass(tmp_path, name):
     path = written(tmp_path, name)
     result = nlsolve.solve(path)
-    if name != "distances":  # the check cannot resolve the apex of a norm in an equality
-        assert is_confirmed(path, result.x, result.duals)
-        assert is_confirmed(path, result.x)
+    assert is_confirmed(path, result.x, result.duals)
+    assert is_confirmed(path, result.x)
 
 
 @pytest.mark.parametrize(
@@ -59,3 +58,73 @@ def test_the_check_holds_duals_and_conflicts_to_account(tmp_path):
     assert is_confirmed(path, [1], code=200)
     assert is_confirmed(path, [2], code=200)  # which is proven, at whatever point
     assert not is_confirmed(written(tmp_path, "outside"), [0, 0], code=200)
+
+
+def rosenbrock(x):
+    return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+
+NEAR_A_BOUND = {
+    "objective": lambda x: x[1] + 1e-5 * (x[1] - x[0]) ** 2,
+    "start": [10, 1],
+    "bounds": [(None, None), (0, None)],
+}
+QUARTIC = {"objective": lambda x: (x[0] - 1) ** 4 + (x[1] - 2) ** 2, "start": [10, 7]}
+
+
+@pytest.mark.parametrize(
+    ("statement", "x"), [(NEAR_A_BOUND, [-7.5e-9, -7.5e-9]), (QUARTIC, [1.002, 2])]
+)
+def test_an_answer_within_absolute_tolerances_is_confirmed_with_its_accuracy(
+    tmp_path, capsys, statement, x
+):
+    assert is_confirmed(write_model(tmp_path / "m.nl", **statement), x)
+    assert "accuracy      a verified optimum differs by" in capsys.readouterr().out
+
+
+def test_an_exact_answer_has_its_accuracy_too(tmp_path, capsys):
+    assert is_confirmed(write_model(tmp_path / "m.nl", rosenbrock, start=[-1, 1]), [1, 1])
+    assert "error in the KKT conditions is 0.0e+00" in capsys.readouterr().out
+
+
+WRONG = {
+    "saddle": (lambda x: x[0] * x[1] + x[0] ** 4 + x[1] ** 4, [1, 1], [0, 0]),
+    "near a saddle": (lambda x: x[0] * x[1] + x[0] ** 4 + x[1] ** 4, [1, 1], [1e-5, 0]),
+    "inflection": (lambda x: (x[0] - 1) ** 3 + (x[0] - 1) ** 4, [3], [1.0001]),
+    "maximum": (lambda x: ((x[0] - 100) ** 2 - 1) ** 2, [0], [100]),
+    "near a shallow maximum": (lambda x: ((x[0] - 100) ** 2 - 1e-4) ** 2, [0], [100.0001]),
+    "in a valley": (rosenbrock, [-1, 1], [0.99, 0.9801]),
+    "small objective": (lambda x: 1e-12 * (x[0] - 1) ** 2, [3], [1.005]),
+    "small variable": (lambda x: (x[0] - 1e-6) ** 2, [3e-6], [2e-6]),
+    "far origin": (lambda x: (x[0] - 1e4) ** 2, [0], [1e4 + 0.1]),
+    "large constant": (lambda x: 1e9 + (x[0] - 1) ** 2, [3], [1.5]),
+    "plateau": (lambda x: -exp(-(x[0] ** 2)), [1], [6]),
+}
+
+
+@pytest.mark.parametrize("name", WRONG)
+def test_a_wrong_point_is_not_confirmed(tmp_path, name):
+    objective, start, x = WRONG[name]
+    assert not is_confirmed(write_model(tmp_path / "m.nl", objective, start=start), x)
+
+
+def test_a_violation_in_small_units_is_not_confirmed(tmp_path):
+    path = write_model(tmp_path / "m.nl", rows=lambda x: [(3e-8, x[0], 3e-8)], start=[1e-8])
+    assert is_confirmed(path, [3e-8])
+    assert not is_confirmed(path, [2e-8])
+
+
+@pytest.mark.parametrize("dual", [-2, 0, 1.9, 5])
+def test_a_wrong_dual_is_not_confirmed(tmp_path, capsys, dual):
+    path = write_model(
+        tmp_path / "m.nl", lambda x: x[0] ** 2 + x[1] ** 2, lambda x: [(2, x[0] + x[1], 2)], [0, 0]
+    )
+    assert is_confirmed(path, [1, 1], [2])
+    assert not is_confirmed(path, [1, 1], [dual])
+    assert f"its dual is {dual}, where 2 fits" in capsys.readouterr().out
+
+
+def test_ignored_integers_are_mentioned(tmp_path, capsys):
+    path = write_model(tmp_path / "m.nl", lambda x: (x[0] - 0.5) ** 2, start=[0], integers=1)
+    assert is_confirmed(path, [0.5])
+    assert "1 integer variable is taken as continuous, 1 fractional" in capsys.readouterr().out
