@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from nlsolve.ampl.sol import Suffix
+from nlsolve.driver.budget import Budget
 from nlsolve.driver.sensitivity import regular_optimum
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Ints
 from nlsolve.model.problem import Nlp
-from nlsolve.model.sensitivity import Irregular, RegularOptimum
+from nlsolve.model.sensitivity import Irregular, RegularOptimum, Stopped
 from nlsolve.options import Options
 from nlsolve.report.log import Log
-from nlsolve.result import Result
+from nlsolve.result import Result, Status
 
 
 class Request:
@@ -26,17 +27,21 @@ class Request:
         wanted = options.compute_red_hessian == "yes"
         self._independent = _numbered(problem, "red_hessian") if wanted else None
 
-    def answer(self, result: Result, log: Log) -> tuple[Result, list[Suffix]]:
+    def answer(self, result: Result, log: Log, budget: Budget) -> tuple[Result, list[Suffix]]:
         if not result.solved:
             return result, []
         try:
-            optimum = regular_optimum(self._problem, result)
+            optimum = regular_optimum(self._problem, result, budget.is_spent)
             with np.errstate(all="ignore"):
                 suffixes = list(self._estimates(optimum))
                 if self._independent is not None:
                     log.line(_printed(optimum, self._independent))
-        except Irregular as reason:
+        except (Irregular, Stopped) as reason:
             line = f"the optimum has no sensitivities, as {reason}"
+            if isinstance(reason, Stopped):
+                is_signal = budget.reached() is Status.INTERRUPTED
+                cause = "the solve was interrupted" if is_signal else "the time limit was reached"
+                line = f"the sensitivities were not computed, as {cause}"
             log.line(line, level=1)
             return replace(result, message=f"{result.message}\n{line}"), []
         if (flat := np.flatnonzero(optimum.undetermined[: self._problem.n])).size:
@@ -74,12 +79,12 @@ class Request:
                 np.diff(pattern.starts)[rows] == 1, by_slope, moves[variables]
             )
             leeway = options.sens_bound_eps if options.sens_boundcheck == "yes" else None
-            (values, forces), sides = optimum.estimate(shifts, leeway)
+            (values, multipliers), sides = optimum.estimate(shifts, leeway)
             name = f"sens_sol_state_{step}"
             yield Suffix(name, "variable", values[:n])
-            yield Suffix(name, "row", forces[n:])
-            yield Suffix(f"{name}_z_L", "variable", -forces[:n] * (sides[:n] < 0))
-            yield Suffix(f"{name}_z_U", "variable", forces[:n] * (sides[:n] > 0))
+            yield Suffix(name, "row", multipliers[n:])
+            yield Suffix(f"{name}_z_L", "variable", -multipliers[:n] * (sides[:n] < 0))
+            yield Suffix(f"{name}_z_U", "variable", multipliers[:n] * (sides[:n] > 0))
 
 
 def _numbered(problem: Nlp, name: str) -> Ints:
@@ -94,10 +99,12 @@ def _numbered(problem: Nlp, name: str) -> Ints:
 
 def _printed(optimum: RegularOptimum, variables: Ints) -> str:
     inverse = optimum.inverse_reduced_hessian(variables)
-    entries = (
-        f"RedHessian unscaled[{i:5d},{j:5d}]={inverse[i, j]:23.16e}"
-        for j in range(len(variables))
-        for i in range(j, len(variables))
-    )
-    heading = f'DenseSymMatrix "RedHessian unscaled" of dimension {len(variables)}'
-    return "\n".join([f"\n{heading} (only lower triangular part printed):", *entries])
+    count = len(variables)
+    heading = f'DenseSymMatrix "RedHessian unscaled" of dimension {count}'
+    lines = [f"\n{heading} (only lower triangular part printed):"]
+    for j in range(count):
+        optimum.check_limits()
+        lines += (
+            f"RedHessian unscaled[{i:5d},{j:5d}]={inverse[i, j]:23.16e}" for i in range(j, count)
+        )
+    return "\n".join(lines)

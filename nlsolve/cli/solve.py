@@ -62,7 +62,7 @@ def solve_file(
             session.log.closing_for_client(result)
         else:
             session.log.closing_for_shell(problem, result, answer)
-        session.publish(problem, result)
+        session.publish(problem, result, timing_level=0)
 
 
 def _solve(session: "Session", problem: "Nlp") -> "tuple[Result, list[Suffix]]":
@@ -75,7 +75,7 @@ def _solve(session: "Session", problem: "Nlp") -> "tuple[Result, list[Suffix]]":
     from nlsolve.cli.sipopt import Request
 
     request = Request(restated(problem, options), options)
-    return request.answer(solve_from_starts(session, problem), session.log)
+    return request.answer(solve_from_starts(session, problem), session.log, session.budget)
 
 
 def checked_options(command: Command, environment: Mapping[str, str]) -> Options:

@@ -1,4 +1,4 @@
-"""The iteration and time limits of one solve. All its attempts share them, and none changes them."""
+"""The time limits of one solve. Its attempts share them, and none changes them."""
 
 import time
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """A result's sensitivities, in the user's own terms."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -28,7 +28,9 @@ class Solution(NamedTuple):
     upper_duals: Reals
 
 
-def regular_optimum(problem: Nlp, result: Result) -> RegularOptimum:
+def regular_optimum(
+    problem: Nlp, result: Result, should_stop: Callable[[], bool] = lambda: False
+) -> RegularOptimum:
     if result.status is Status.FRITZ_JOHN:
         raise Irregular("it is degenerate: it has no multipliers")
     if not result.solved:
@@ -37,14 +39,14 @@ def regular_optimum(problem: Nlp, result: Result) -> RegularOptimum:
         bounds = rounded_bounds(problem, result.x, problem.x_lower, problem.x_upper)
         problem = continuous(problem, *bounds)
     with np.errstate(all="ignore"):
-        return RegularOptimum(problem, result.x, -problem.sense * result.duals)
+        return RegularOptimum(problem, result.x, -problem.sense * result.duals, should_stop)
 
 
 class Sensitivity:
     """Made by `Problem.sensitivity`. Rows and variables are given by position or by name.
 
     A parameter is a row or a variable, and shifts its bounds: so it is the right-hand side, the
-    bound that holds, or the value of a fixed variable.
+    active bound, or the value of a fixed variable.
     """
 
     def __init__(self, problem: Nlp, result: Result) -> None:
@@ -54,7 +56,7 @@ class Sensitivity:
         if result.solved and not result.search:
             measures = residuals(problem, point, -problem.sense * result.duals)
             if measures.error > 10 * max(result.violation, result.stationarity, Options.tol):
-                cause = "it is at a kink, or the problem has changed since"
+                cause = "the model is nonsmooth there, or the problem has changed since"
                 raise InputError(f"the result has no sensitivities, as {cause}")
         with _explained():
             self._optimum = regular_optimum(problem, result)
@@ -76,8 +78,8 @@ class Sensitivity:
         self, rows: Mapping[Key, float] = {}, variables: Mapping[Key, float] = {},
         bound_check: bool = False,
     ) -> Solution:  # fmt: skip
-        """The solution after shifts by so much, to first order. With `bound_check`, other
-        constraints take hold or let go on the way."""
+        """The solution after shifts by so much, to first order. With `bound_check`, the
+        active set may change on the way."""
         shifts = np.zeros(self._problem.n + self._problem.m)
         shifts[self._items(list(rows), list(variables))] = [*rows.values(), *variables.values()]
         if not np.isfinite(shifts).all():
@@ -87,18 +89,16 @@ class Sensitivity:
             return self._stated(*self._optimum.estimate(shifts, leeway))
 
     def inverse_reduced_hessian(self, variables: Sequence[Key]) -> Reals:
-        """Of the objective as one to minimise, along the constraints that hold."""
+        """Of the objective as one to minimise, along the active constraints."""
         with _explained():
             return self._optimum.inverse_reduced_hessian(self._items((), variables))
 
     def _stated(self, items: Items, sides: Reals) -> Solution:
         problem, n = self._problem, self._problem.n
-        duals = 0.0 - problem.sense * items.forces
-        # A fixed variable is held by the bound that it presses against.
-        pressed = np.sign(self._optimum.items.forces[:n])
-        sides = np.where(
-            problem.x_lower == problem.x_upper, np.where(pressed, pressed, -1), sides[:n]
-        )
+        duals = 0.0 - problem.sense * items.multipliers
+        # The sign of a fixed variable's multiplier tells which of its bounds is active.
+        signs = np.sign(self._optimum.items.multipliers[:n])
+        sides = np.where(problem.x_lower == problem.x_upper, np.where(signs, signs, -1), sides[:n])
         return Solution(
             items.values[:n], duals[n:], duals[:n] * (sides < 0), duals[:n] * (sides > 0)
         )

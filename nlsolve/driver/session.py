@@ -55,15 +55,18 @@ class Session:
     def __exit__(self, *_exception: object) -> None:
         self._cleanup.close()
 
-    def publish(self, problem: Nlp, result: Result) -> Result:
-        """Print and write what the options ask for; return the result with its timings."""
+    def publish(self, problem: Nlp, result: Result, timing_level: int = 1) -> Result:
+        """Print and write what the options ask for; return the result with its timings.
+
+        Python is silent without `outlev`. The executable prints timings even then, at level 0.
+        """
         options = self.options
         if self._is_timed:
             result = replace(result, timings=self.stopwatch.seconds())
         if options.timing:
             from nlsolve.report.summary import timing_table
 
-            self.log.line(timing_table(result.timings), level=0)
+            self.log.line(timing_table(result.timings), timing_level)
         if options.report_file:
             from nlsolve.report.document import write_report
 

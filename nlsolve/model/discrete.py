@@ -37,6 +37,14 @@ def spill(special: SpecialSet, x: Reals) -> float:
     return float(sizes.max() / max(np.abs(x[special.members]).max(), 1.0))
 
 
+def is_integral(problem: Nlp, x: Reals, options: Options) -> bool:
+    """Whether x meets the integers and SOS sets, if those are enforced."""
+    if not is_enforced(problem, options):
+        return True
+    errors = [fractions(problem, x).max(initial=0.0), *(spill(each, x) for each in problem.sets)]
+    return bool(max(errors) <= options.integer_tolerance)
+
+
 def rounded_bounds(problem: Nlp, x: Reals, lower: Reals, upper: Reals) -> tuple[Reals, Reals]:
     """Those that leave only the choice nearest to x. They cross if that choice is barred."""
     lower, upper, integers = lower.copy(), upper.copy(), problem.integers

@@ -6,26 +6,33 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nlsolve.driver.account import Callback
 from nlsolve.driver.budget import Budget
+from nlsolve.driver.ranking import is_better
 from nlsolve.driver.solve import solve
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.analysis import Workspace
+from nlsolve.model.discrete import is_integral
 from nlsolve.model.problem import Nlp
 from nlsolve.options import Options
 from nlsolve.parallel.jobs import ProgressBar, run_jobs
+from nlsolve.parallel.optima import Found, distinct_optima, objective_size
+from nlsolve.report.explanation import TRY_MULTISTART
 from nlsolve.report.log import Log
-from nlsolve.result import Optimum, Result, Status
+from nlsolve.result import Result, Status
+from nlsolve.verify import verify
+from nlsolve.verify.verdict import Verdict
 
 REACH, WIDEST_BOX = 10.0, 1e4
 """In units of max(1, |start|): how far a start moves, unless its bounds are this close together."""
 
-SAME_POINT = 1e-3
 WORTH_PROCESSES = 1.0  # seconds of work left
 LONGEST_LIST = 8
+TRY_MORE_STARTS = "the optimum is local; more starts may find a better one"
 
 
 def multistart(
@@ -48,7 +55,7 @@ def multistart(
         for number, outcome in others if first.status is not Status.INTERRUPTED else ():
             tally.add(number, outcome)
             bar.count(outcome)
-    return replace(tally.result(), seconds=budget.elapsed())
+    return replace(tally.result(budget), seconds=budget.elapsed())
 
 
 def random_start(problem: Nlp, seed: int, number: int) -> Reals:
@@ -96,41 +103,43 @@ def _solve_from(
     return solve(moved, options, budget, Log(None, options), callback)
 
 
+class _Entry(NamedTuple):
+    number: int
+    result: Result
+    verdict: Verdict
+
+
 class _Tally:
-    """Keeps the best result, and of the others only what the summary needs."""
+    """Keeps the best result, and of the others only what the summary needs.
+
+    The ranking ignores small differences, so its choice depends on the order: it is the starts'.
+    """
 
     def __init__(self, problem: Nlp, options: Options, first: Result) -> None:
-        self._sense, self._options, self._first = problem.sense, options, first
-        self._best = (*self._rank(first), 0), first
-        self._solved: list[tuple[float, int, Reals]] = []
+        self._problem, self._options = problem, options
+        self._best: _Entry | None = None
+        self._early: dict[int, Result | Exception] = {}
+        self._found: list[Found] = []
         self._errors: list[Exception] = []
         self._finished = self._iterations = self._evaluations = 0
         self.add(0, first)
 
     def add(self, number: int, outcome: Result | Exception) -> None:
-        self._finished += 1
-        if isinstance(outcome, Exception):
-            self._errors.append(outcome)
-            return
-        self._iterations += outcome.iterations
-        self._evaluations += outcome.evaluations
-        if outcome.solved:
-            self._solved.append((self._sense * outcome.objective, number, outcome.x))
-        rank = (*self._rank(outcome), number)
-        if rank < self._best[0]:
-            self._best = rank, outcome
+        self._early[number] = outcome
+        while self._finished in self._early:
+            self._enter(self._finished)
 
-    def result(self) -> Result:
-        (kind, value, number), best = self._best
-        first_kind, first_value = self._rank(self._first)
-        noise = self._options.tolerances.acceptable * max(1.0, abs(value))
-        if kind == first_kind and first_value <= value + noise:
-            number, best = 0, self._first
-        optima = self._optima()
+    def result(self, budget: Budget) -> Result:
+        for number in sorted(self._early):  # a limit has left gaps
+            self._enter(number)
+        assert self._best is not None
+        number, best, _ = self._best
+        with np.errstate(all="ignore"):
+            optima = distinct_optima(self._problem, self._found, self._options, budget)
         lines = [
-            best.message,
+            best.message.replace(TRY_MULTISTART, TRY_MORE_STARTS),
             f"multistart: that was start {number + 1}; ran {self._finished} of "
-            f"{self._options.multistart}, solved {len(self._solved)}, "
+            f"{self._options.multistart}, solved {len(self._found)}, "
             f"distinct optima {len(optima)}",
             *(f"  objective {o.objective:.12g}, starts {o.starts}" for o in optima[:LONGEST_LIST]),
         ]
@@ -146,23 +155,47 @@ class _Tally:
             evaluations=self._evaluations,
         )
 
-    def _rank(self, result: Result) -> tuple[int, float]:
-        """Unbounded, then optimal, then feasible by objective; then the least violated."""
-        if result.status is Status.UNBOUNDED:
-            return 0, 0.0
-        if result.status is Status.EVALUATION_ERROR:
-            return 5, 0.0
-        if result.solved or result.violation <= self._options.tolerances.acceptable:
-            return 1 if result.solved else 2, self._sense * result.objective
-        return 3 if result.status is Status.INFEASIBLE else 4, result.violation
+    def _enter(self, number: int) -> None:
+        outcome = self._early.pop(number)
+        self._finished += 1
+        if isinstance(outcome, Exception):
+            self._errors.append(outcome)
+            return
+        self._iterations += outcome.iterations
+        self._evaluations += outcome.evaluations
+        with np.errstate(all="ignore"):
+            entry = _Entry(number, outcome, verdict := self._verdict(outcome))
+            if self._best is None or self._wins(entry, self._best):
+                self._best = entry
+        if outcome.solved:
+            size = objective_size(self._problem, verdict, self._options)
+            self._found.append(
+                Found(outcome.objective, outcome.x, verdict.y, size, outcome.evidence)
+            )
 
-    def _optima(self) -> tuple[Optimum, ...]:
-        optima: list[Optimum] = []
-        for value, _, x in sorted(self._solved, key=lambda solved: solved[:2]):
-            for k, known in enumerate(optima):
-                if (np.abs(x - known.x) <= SAME_POINT * np.maximum(1.0, np.abs(x))).all():
-                    optima[k] = known._replace(starts=known.starts + 1)
-                    break
-            else:
-                optima.append(Optimum(self._sense * value, x, 1))
-        return tuple(optima)
+    def _verdict(self, result: Result) -> Verdict:
+        """The result's claim, with the measures that the ranking needs and a result lacks."""
+        problem, options, status = self._problem, self._options, result.status
+        verdict = verify(
+            problem, result.x, -problem.sense * result.duals, options.tolerances,
+            wanted=Status.ACCEPTABLE if result.solved else None, second_order=False,
+        )  # fmt: skip
+        is_feasible = verdict.feasible and is_integral(problem, result.x, options)
+        return verdict._replace(
+            status=status,
+            feasible=is_feasible or result.solved or status is Status.UNBOUNDED,
+            shortfall=verdict.shortfall if verdict.is_claim else None,
+            is_least_violation=status is Status.INFEASIBLE,
+        )
+
+    def _wins(self, new: _Entry, old: _Entry) -> bool:
+        if Status.EVALUATION_ERROR in (new.result.status, old.result.status):  # that has no point
+            return new.result.status < old.result.status
+        if is_better(self._problem, new.verdict, old.verdict):
+            return True
+        if not (new.result.solved and new.result.status is old.result.status):
+            return False
+        # Of two optima that the ranking leaves tied, the list of optima has the lower one first.
+        gain = self._problem.sense * (old.result.objective - new.result.objective)
+        size = objective_size(self._problem, old.verdict, self._options)
+        return gain > self._options.tolerances.acceptable * size

@@ -25,6 +25,7 @@ OPTIMA = {
     Evidence.FLAT: "this stationary point is flat in some directions, which were only sampled",
     Evidence.FIRST_ORDER: "without second derivatives, this stationary point was only sampled",
 }
+TRY_MULTISTART = "the optimum is local; multistart=20 looks for a better one"
 NOWHERE = "so the model has no feasible point anywhere"
 CONFLICTS = {
     Evidence.LINEAR: f"the conflict is linear, {NOWHERE}",
@@ -43,7 +44,7 @@ def explain_optimum(problem: Nlp, evidence: Evidence) -> list[str]:
         return []
     return [
         OPTIMA[evidence].format("maximum" if problem.maximize else "minimum"),
-        "the optimum is local; multistart=20 looks for a better one",
+        TRY_MULTISTART,
     ]
 
 

@@ -40,6 +40,8 @@ def closing_message(problem: Nlp, verdict: Verdict, iterations: int) -> str:
         explanation = explain_ray(problem, point)
     elif status is Status.EVALUATION_ERROR or not point.defined:
         figures, explanation = ["no point to return"], explain_fault(problem, point)
+        if status is not Status.EVALUATION_ERROR:
+            explanation.insert(0, "the search for a start in the domain had not finished")
     else:
         figures.append(f"stationarity {residuals.stationarity:.1e}")
         explanation = [
