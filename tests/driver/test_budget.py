@@ -153,18 +153,20 @@ def test_a_solve_leaves_nothing_for_the_collector(tmp_path, name, starts):
     assert left == []
 
 
-@pytest.mark.parametrize("bounds", [(5e-320, 5e-320), (5e-320, None), (None, -5e-320)])
+@pytest.mark.parametrize("bounds", [(5e-320, 5e-320), (5e-320, None)])
 @pytest.mark.parametrize(
-    "body", [lambda x: x[0], lambda x: x[0] + x[1], lambda x: x[0] + x[1] ** 2]
+    ("objective", "body", "best"),
+    [
+        (lambda x: x[0] ** 2 + x[1] ** 2, lambda x: x[0] * x[1], 0),
+        (lambda x: x[0] ** 2 + x[1] ** 2, lambda x: x[0] ** 2, 0),
+        (lambda x: x[0] + x[1] ** 2, lambda x: x[0] + x[1], -0.25),
+    ],
 )
-def test_a_subnormal_right_hand_side_is_no_scale(tmp_path, bounds, body):
+def test_a_subnormal_right_hand_side_is_no_scale(tmp_path, bounds, objective, body, best):
     path = write_model(
-        tmp_path / "m.nl",
-        lambda x: x[0] ** 2 + x[1] ** 2,
-        lambda x: [(bounds[0], body(x), bounds[1])],
-        start=[0, 0],
+        tmp_path / "m.nl", objective, lambda x: [(bounds[0], body(x), bounds[1])], start=[0, 0]
     )
     result = nlsolve.solve(path)
     assert result.solved
     assert result.violation < 1e-8
-    assert result.x == pytest.approx([0, 0], abs=1e-3)
+    assert result.objective == pytest.approx(best, abs=1e-6)

@@ -5,7 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-RELEASED = Path(__file__).resolve().parents[1] / "promises" / "released"
+import nlsolve
+
+RELEASES = sorted((Path(__file__).resolve().parents[1] / "promises" / "released").iterdir())
+"""A folder of files for each, named by its commit."""
+RUNS = {
+    "hs071": [], "crate": [], "camel": ["multistart=8", "workers=1"],
+    "workshop": ["integers=enforce"], "parametric": ["run_sens=yes"],
+}  # fmt: skip
+"""The options with which each model's .sol file and report were written."""
 
 
 def contents(value):
@@ -27,3 +35,16 @@ def parameters(function):
         [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
         for p in inspect.signature(function).parameters.values()
     ]
+
+
+def functions(model):
+    """The public functions and methods by name. The model must have sensitivities."""
+    from nlsolve.pyomo import replace_ipopt
+
+    problem = nlsolve.read(model)
+    found = {name: getattr(nlsolve, name) for name in ("read", "solve", "solve_many", "minimize")}
+    for kind in (nlsolve.Problem, type(problem.sensitivity(problem.solve()))):
+        public = (name for name in vars(kind) if not name.startswith("_"))
+        found |= {f"{kind.__name__}.{name}": getattr(kind, name) for name in public}
+    found["pyomo.replace_ipopt"] = replace_ipopt
+    return {name: function for name, function in found.items() if callable(function)}

@@ -1,4 +1,4 @@
-"""Writes the files in released/ with the nlsolve that Python finds. They stand for a release, so
+"""Writes a folder of released/ with the nlsolve that Python finds. They stand for a release, so
 a later version must pass on them as they are: record a new release in a new folder.
 
     PYTHONPATH=RELEASE:tests/helpers python tests/promises/record.py RELEASE/models FOLDER
@@ -12,7 +12,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from promised import contents, parameters
+from nl_writer import total, write_model
+from promised import RUNS, contents, functions, parameters
 
 import nlsolve
 from nlsolve.options import TABLE, aliases, make_options
@@ -36,17 +37,21 @@ SAMPLES = {
     "file_outlev": [0, 1], "verbose": [1], "iprint": [1], "nlp_scaling_max_gradient": [10],
     "print_timing_statistics": ["no", "yes"], "timing_statistics": ["no", "yes"],
     "nlp_scaling_method": ["none", "gradient-based", "equilibration-based", "user-scaling"],
-    "obj_scaling_factor": [0.5], "mu_init": [0.5],
+    "obj_scaling_factor": [0.5], "mu_init": [0.5], "suppress_all_output": ["yes"],
 }  # fmt: skip
 
 
 def results():
+    problem = nlsolve.read("hs071.nl")
     return {
         "optimal": nlsolve.solve("hs071.nl"),
         "infeasible": nlsolve.solve("crate.nl"),
         "multistart": nlsolve.solve("camel.nl", multistart=8, workers=1),
         "timings": nlsolve.solve("hs071.nl", timing=1, max_iter=2),
         "many": nlsolve.solve_many(["camel.nl", "absent.nl"], workers=1),
+        "integers": nlsolve.solve("workshop.nl", integers="enforce"),
+        "minimize": nlsolve.minimize(lambda x: (x - 1) @ (x - 1), [0, 0], bounds=[(None, 0.5)] * 2),
+        "prediction": problem.sensitivity(problem.solve()).predict({0: 0.1}),
     }
 
 
@@ -63,11 +68,9 @@ def settings():
 def surface():
     problem = nlsolve.read("hs071.nl")
     attributes = [name for name in dir(problem) if not name.startswith("_")]
-    functions = {name: getattr(nlsolve, name) for name in ("read", "solve", "solve_many")}
-    methods = {f"Problem.{name}": getattr(nlsolve.Problem, name, None) for name in attributes}
     return {
         "names": nlsolve.__all__,
-        "signatures": {n: parameters(f) for n, f in (functions | methods).items() if callable(f)},
+        "signatures": {name: parameters(f) for name, f in functions("hs071.nl").items()},
         "problem": attributes,
         "codes": {status.name: status.value for status in nlsolve.Status},
         "settings": list(settings()),
@@ -80,11 +83,25 @@ def write_json(name, document):
     Path(name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def write_parametric_model():
+    write_model(
+        "parametric.nl",
+        lambda x: total(v**2 for v in x[:2]),
+        lambda x: [(0, x[0] + x[1] - x[2], 0), (4, x[2], 4)],
+        bounds=[(None, None), (None, 1), (None, None)],
+        suffixes=[
+            (0, "sens_state_1", {2: 1}), (0, "sens_state_value_1", {2: 5}),
+            (1, "sens_init_constr", {1: 1}),
+        ],
+    )  # fmt: skip
+
+
 def record(models):
-    for name in ("hs071.nl", "camel.nl", "crate.nl", "crate.row", "crate.col"):
+    for name in ("hs071.nl", "camel.nl", "crate.nl", "crate.row", "crate.col", "workshop.nl"):
         shutil.copy(models / name, name)
-    for model, *more in (["hs071"], ["crate"], ["camel", "multistart=8", "workers=1"]):
-        command = ["-m", "nlsolve", model, "-AMPL", f"report_file={model}.json", *more]
+    write_parametric_model()
+    for model, options in RUNS.items():
+        command = ["-m", "nlsolve", model, "-AMPL", f"report_file={model}.json", *options]
         subprocess.run([sys.executable, *command], check=True, capture_output=True)
         write_json(f"{model}.json", json.loads(Path(f"{model}.json").read_text()))
     stored = results()

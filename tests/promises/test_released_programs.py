@@ -1,4 +1,4 @@
-"""Programs and scripts that were written against the release still run."""
+"""Programs and scripts that were written against a release still run."""
 
 import json
 import shutil
@@ -6,31 +6,44 @@ import subprocess
 import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
-from operator import attrgetter
 
 import numpy as np
 import pytest
 from executable import ROOT, environment, read_sol, run
 from nl_writer import write_model
-from promised import RELEASED, parameters
+from promised import RELEASES, functions, parameters
 
 import nlsolve
+from nlsolve.options import make_options
 
-SURFACE = json.loads((RELEASED / "surface.json").read_text())
+SURFACES = [json.loads((release / "surface.json").read_text()) for release in RELEASES]
+RELEASED = RELEASES[0]
 HS071 = RELEASED / "hs071.nl"
 
 
+def promised(part):
+    """The entries of all releases, each once."""
+    parts = (surface[part] for surface in SURFACES)
+    entries = (e for each in parts for e in (each.items() if isinstance(each, dict) else each))
+    return list({json.dumps(entry): entry for entry in entries}.values())
+
+
+@pytest.fixture(scope="module")
+def todays():
+    return functions(HS071)
+
+
 def test_the_names_attributes_and_codes_remain():
-    assert set(nlsolve.__all__) >= set(SURFACE["names"])
-    assert [name for name in SURFACE["names"] if not hasattr(nlsolve, name)] == []
-    assert set(dir(nlsolve.read(HS071))) >= set(SURFACE["problem"])
-    assert {name: nlsolve.Status[name] for name in SURFACE["codes"]} == SURFACE["codes"]
+    assert set(nlsolve.__all__) >= set(promised("names"))
+    assert [name for name in promised("names") if not hasattr(nlsolve, name)] == []
+    assert set(dir(nlsolve.read(HS071))) >= set(promised("problem"))
+    assert [name for name, code in promised("codes") if nlsolve.Status[name] != code] == []
     assert issubclass(nlsolve.InputError, ValueError)
 
 
-@pytest.mark.parametrize("name", SURFACE["signatures"])
-def test_a_signature_only_gains_optional_parameters(name):
-    old, new = SURFACE["signatures"][name], parameters(attrgetter(name)(nlsolve))
+@pytest.mark.parametrize(("name", "old"), promised("signatures"))
+def test_a_signature_only_gains_optional_parameters(todays, name, old):
+    new = parameters(todays[name])
     positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
     assert [parameter for parameter in old if parameter not in new] == []
@@ -70,7 +83,7 @@ def test_a_program_that_uses_the_whole_interface():
     assert (objective, len(x), starts > 0) == (pytest.approx(-1.0316285), 2, True)
 
 
-@pytest.mark.parametrize(("name", "value", "option", "meaning"), SURFACE["settings"])
+@pytest.mark.parametrize(("name", "value", "option", "meaning"), promised("settings"))
 def test_an_option_or_alias_keeps_its_meaning(tmp_path, monkeypatch, name, value, option, meaning):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "empty.opt").touch()
@@ -79,7 +92,10 @@ def test_an_option_or_alias_keeps_its_meaning(tmp_path, monkeypatch, name, value
 
 
 def test_the_options_of_other_solvers_are_still_known():
-    assert nlsolve.solve(HS071, **dict.fromkeys(SURFACE["ignored"], "?")).solved
+    ignored = dict.fromkeys(promised("ignored"), "?")
+    assert make_options(ignored).tolerances == make_options({}).tolerances
+    del ignored["warm_start"]  # Bonmin's option, and in Python our own argument
+    assert nlsolve.solve(HS071, **ignored).solved
     others = {"linear_solver": "ma57", "ma57_pivtol": 1e-4, "resto.tol": 1e-6, "max_soc": 2}
     assert nlsolve.solve(HS071, **others).solved
 

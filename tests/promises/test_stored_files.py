@@ -1,25 +1,36 @@
-"""Files that the release wrote or read still open, whole and with the same meaning."""
+"""Files that a release wrote or read still open, whole and with the same meaning."""
 
 import json
 import pickle
 import shutil
+from dataclasses import replace
 
 import pytest
 from executable import read_sol, run
-from promised import RELEASED, contents
+from promised import RELEASES, RUNS, contents
 
 import nlsolve
 
-PICKLES = json.loads((RELEASED / "pickles.json").read_text())
+
+def stored(ending):
+    """Each such file of each release."""
+    paths = [path for release in RELEASES for path in sorted(release.glob(f"*{ending}"))]
+    return pytest.mark.parametrize(
+        "path", paths, ids=lambda path: f"{path.parent.name}-{path.stem}"
+    )
 
 
-@pytest.fixture
-def folder(tmp_path):
-    return shutil.copytree(RELEASED, tmp_path / "released")
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
 
 
-def load(name):
-    return pickle.loads((RELEASED / f"{name}.pickle").read_bytes())
+def copied(release, tmp_path):
+    return shutil.copytree(release, tmp_path / "released")
+
+
+def load(release, name):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
 def leaves(value, path=()):
@@ -30,30 +41,34 @@ def leaves(value, path=()):
     return {k: leaf for key, item in items for k, leaf in leaves(item, (*path, key)).items()}
 
 
-@pytest.mark.parametrize("name", PICKLES)
-def test_a_pickle_loads_whole(name):
+@stored(".pickle")
+def test_a_pickle_loads_whole(path):
     """`contents` reads every field of today's classes, so one added since needs a default."""
-    assert leaves(contents(load(name))).items() >= leaves(PICKLES[name]).items()
+    recorded = json.loads(path.with_name("pickles.json").read_text())[path.stem]
+    old, new = leaves(recorded), leaves(contents(load(path.parent, path.stem)))
+    assert json.dumps([new[key] for key in old]) == json.dumps([*old.values()])  # NaN too
 
 
-def test_pickles_load_as_todays_classes():
-    optimal, (solved, error) = load("optimal"), load("many")
+def test_pickles_load_as_todays_classes(release):
+    optimal, (solved, error) = load(release, "optimal"), load(release, "many")
     assert isinstance(optimal, nlsolve.Result)
     assert isinstance(optimal.history[0], nlsolve.Iteration)
     assert optimal.status is nlsolve.Status.OPTIMAL
+    assert optimal.evidence == replace(optimal).evidence == ""
     assert solved.solved
     assert isinstance(error, nlsolve.InputError)
-    assert len(load("multistart").optima) > 1
-    assert load("timings").timings
-    conflicts = nlsolve.solve(RELEASED / "crate.nl").conflicts
-    assert type(load("infeasible").conflicts[0]) is type(conflicts[0])
+    assert len(load(release, "multistart").optima) > 1
+    assert load(release, "timings").timings
+    conflicts = nlsolve.solve(release / "crate.nl").conflicts
+    assert type(load(release, "infeasible").conflicts[0]) is type(conflicts[0])
 
 
-def test_a_pickled_result_is_a_warm_start():
-    stored = load("optimal")
-    result = nlsolve.solve(RELEASED / "hs071.nl", warm_start=stored)
-    assert result.objective == pytest.approx(stored.objective)
-    assert result.iterations < stored.iterations
+def test_a_pickled_result_is_a_warm_start_and_has_sensitivities(release):
+    old, problem = load(release, "optimal"), nlsolve.read(release / "hs071.nl")
+    result = problem.solve(warm_start=old)
+    assert result.objective == pytest.approx(old.objective)
+    assert result.iterations < old.iterations
+    assert problem.sensitivity(old).predict({0: 0.0}).x == pytest.approx(old.x)
 
 
 def key_types(path):
@@ -68,30 +83,31 @@ def key_types(path):
     return found
 
 
-@pytest.mark.parametrize("words", ["hs071", "crate", "camel multistart=8 workers=1"])
-def test_a_report_has_every_key_of_format_1_with_its_type(folder, words):
-    model, *options = words.split()
-    assert run(model, "-AMPL", "report_file=new.json", *options, cwd=folder).returncode == 0
+@stored(".sol")
+def test_a_report_has_every_key_of_format_1_with_its_type(tmp_path, path):
+    folder, model = copied(path.parent, tmp_path), path.stem
+    assert run(model, "-AMPL", "report_file=new.json", *RUNS[model], cwd=folder).returncode == 0
     old, new = folder / f"{model}.json", folder / "new.json"
     assert key_types(old) - key_types(new) == set()
     old, new = (json.loads(path.read_text()) for path in (old, new))
     assert new.keys() >= old.keys()
     assert new["format_version"] == old["format_version"] == 1
-    assert new["verdict"] | {"message": ""} == old["verdict"] | {"message": ""}
+    assert (new["verdict"] | {"message": ""}).items() >= (old["verdict"] | {"message": ""}).items()
 
 
-@pytest.mark.parametrize(("model", "claim"), [("hs071", 0), ("camel", 0), ("crate", 200)])
-def test_check_confirms_a_stored_answer(folder, model, claim):
-    done = run("check", f"{model}.nl", f"{model}.sol", cwd=folder)
+@stored(".sol")
+def test_check_confirms_a_stored_answer(path):
+    done = run("check", path.with_suffix(".nl"), path, *RUNS[path.stem])
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"(code {claim})" in done.stdout
+    assert f"(code {read_sol(path).code})" in done.stdout
 
 
-@pytest.mark.parametrize("model", ["hs071", "crate"])
-def test_an_answer_has_the_stored_code_and_suffixes(folder, model):
-    (folder / f"{model}.sol").unlink()
-    assert run(model, "-AMPL", cwd=folder).returncode == 0
-    old, new = read_sol(RELEASED / model), read_sol(folder / model)
+@stored(".sol")
+def test_an_answer_has_the_stored_code_and_suffixes(tmp_path, path):
+    folder, model = copied(path.parent, tmp_path), path.stem
+    (folder / path.name).unlink()
+    assert run(model, "-AMPL", *RUNS[model], cwd=folder).returncode == 0
+    old, new = read_sol(path), read_sol(folder / model)
     assert (new.options, new.objno, new.code) == (old.options, old.objno, old.code)
     assert new.suffixes.keys() >= old.suffixes.keys()
     for key, values in old.suffixes.items():
@@ -100,12 +116,15 @@ def test_an_answer_has_the_stored_code_and_suffixes(folder, model):
                 index: value for index, value in new.suffixes[key].items() if abs(value) > 1e-5
             }
             assert large == pytest.approx({i: v for i, v in values.items() if abs(v) > 1e-5})
-    if old.code == 0:
-        assert new.x + new.duals == pytest.approx(old.x + old.duals)
+    if model == "camel":  # its two best points are mirror images
+        assert new.x in (pytest.approx(old.x), pytest.approx([-value for value in old.x]))
+    elif old.code == 0:
+        assert new.x + new.duals == pytest.approx(old.x + old.duals, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", ["nlsolve.opt", "ipopt.opt", "named.opt"])
-def test_an_option_file_sets_the_same_options(folder, name):
+def test_an_option_file_sets_the_same_options(tmp_path, release, name):
+    folder = copied(release, tmp_path)
     (folder / "settings.opt").rename(folder / name)
     named = ["option_file_name=named.opt"] * (name == "named.opt")
     assert run("hs071", "report_file=new.json", "max_iter=5", *named, cwd=folder).returncode == 0

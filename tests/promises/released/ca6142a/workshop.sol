@@ -1,0 +1,47 @@
+nlsolve 0.1.0: optimal solution found
+after 25 iterations: objective 150.000000011, violation 0.0e+00, stationarity 2.4e-10
+branch and bound, 16 nodes: the model is convex, so no point beats 149.999850011: gap 1.0e-06
+
+Options
+3
+1
+1
+0
+5
+5
+8
+8
+7.50000000056518
+0.0
+-7.50000000056518
+-4.34657643211267e-10
+-7.50000000056518
+7.500000001234321
+0.0
+12.500000000217538
+0.0
+1.0
+0.0
+1.0
+0.0
+objno 0 0
+suffix 4 8 13 0 0
+ipopt_zU_out
+0 0.0
+1 0.0
+2 0.0
+3 0.0
+4 0.0
+5 -126.0000000113036
+6 0.0
+7 -135.0000000113036
+suffix 4 8 13 0 0
+ipopt_zL_out
+0 6.691411869041985e-10
+1 0.0
+2 0.0
+3 0.0
+4 30.0
+5 0.0
+6 44.99999999130685
+7 0.0
