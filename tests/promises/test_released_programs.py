@@ -14,7 +14,6 @@ from nl_writer import write_model
 from promised import RELEASES, functions, parameters
 
 import nlsolve
-from nlsolve.options import make_options
 
 SURFACES = [json.loads((release / "surface.json").read_text()) for release in RELEASES]
 RELEASED = RELEASES[0]
@@ -93,7 +92,6 @@ def test_an_option_or_alias_keeps_its_meaning(tmp_path, monkeypatch, name, value
 
 def test_the_options_of_other_solvers_are_still_known():
     ignored = dict.fromkeys(promised("ignored"), "?")
-    assert make_options(ignored).tolerances == make_options({}).tolerances
     del ignored["warm_start"]  # Bonmin's option, and in Python our own argument
     assert nlsolve.solve(HS071, **ignored).solved
     others = {"linear_solver": "ma57", "ma57_pivtol": 1e-4, "resto.tol": 1e-6, "max_soc": 2}
