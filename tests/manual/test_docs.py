@@ -8,12 +8,16 @@ import sys
 import pytest
 from executable import MODELS, ROOT, environment
 
+import nlsolve
+from nlsolve import methods
+from nlsolve.verify.verdict import Evidence
+
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 INTERPRETERS = {"sh": ["bash", "-euo", "pipefail"], "python": [sys.executable]}
 
 
 def blocks():
-    for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))):
+    for page in (*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))):
         for number, block in enumerate(BLOCK.findall(page.read_text("utf-8")), 1):
             yield pytest.param(*block, id=f"{page.relative_to(ROOT)}-{number}")
 
@@ -29,3 +33,16 @@ def test_the_example_runs(tmp_path, language, code):
         capture_output=True, text=True, timeout=600,
     )  # fmt: skip
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_method_that_contributors_are_shown_solves(monkeypatch):
+    ((_, code),) = BLOCK.findall((ROOT / "CONTRIBUTING.md").read_text("utf-8"))
+    exec(code, module := {})
+    monkeypatch.setattr(methods, "load", lambda _: module["iterates"])
+    result = nlsolve.solve(MODELS / "camel.nl", method="ipm", tol=1e-6)
+    assert (result.solved, list(result.history[-1].details)) == (True, ["step"])
+
+
+def test_each_kind_of_evidence_is_documented():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [kind for kind in Evidence if f'`"{kind.value}"`' not in page] == []
