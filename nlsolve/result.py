@@ -63,7 +63,7 @@ class Result:
     """The answer, in the model's own order, units and sense.
 
     The duals have AMPL's signs: each is the derivative of the optimal objective with respect to
-    the bound that holds, so gradient = J' duals + lower_duals + upper_duals at an optimum.
+    the active bound, so gradient = J' duals + lower_duals + upper_duals at an optimum.
     """
 
     status: Status
@@ -84,6 +84,7 @@ class Result:
     timings: Mapping[str, float] = field(default_factory=dict, repr=False)
     search: Search | None = field(default=None, repr=False)
     evidence: str = field(default="", repr=False)
+    """What a claim rests on, such as "strict" or "flat"; empty if there is none."""
 
     @property
     def solved(self) -> bool:

@@ -12,7 +12,7 @@ from nlsolve.cli.refinement import refinement
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.bounds import without_huge_bounds
-from nlsolve.model.discrete import continuous, fractions, is_enforced, rounded_bounds, spill
+from nlsolve.model.discrete import continuous, fractions, is_enforced, rounded_bounds, set_violation
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp
 from nlsolve.model.residuals import excess
@@ -96,7 +96,10 @@ def _ignored_integers(problem: Nlp, x: Reals, options: Options) -> list[tuple[st
 
 def _examine_discrete(problem: Nlp, answer: Answer, x: Reals, options: Options) -> Findings:
     """The point with its choices made exact, as an optimum with those fixed."""
-    errors = [fractions(problem, x).max(initial=0.0), *(spill(each, x) for each in problem.sets)]
+    errors = [
+        fractions(problem, x).max(initial=0.0),
+        *(set_violation(each, x) for each in problem.sets),
+    ]
     findings = [("integrality", f"{errors[0]:.1e}"), ("SOS sets", f"{max(0, 0, *errors[1:]):.1e}")]
     whole = np.ceil(problem.x_lower - options.tol), np.floor(problem.x_upper + options.tol)
     bounds = np.array((problem.x_lower, problem.x_upper))
@@ -106,6 +109,7 @@ def _examine_discrete(problem: Nlp, answer: Answer, x: Reals, options: Options) 
         return None, [*findings, ("found", "a point that violates an integer or an SOS set")]
     exact = np.where((lower == upper) & (abs(x - lower) < 0.5), lower, x)
     status, more = _examine(continuous(problem, lower, upper), answer, exact, options)
+    findings.append(("note", "the integers and SOS sets stay as they are: no others are tried"))
     # That one choice is infeasible says nothing of the others.
     return None if status is Status.INFEASIBLE else status, findings + more
 
@@ -124,8 +128,10 @@ def _examine(problem: Nlp, answer: Answer, x: Reals, options: Options) -> Findin
     if verdict.status is Status.UNBOUNDED:  # that is of the ray's far end
         verdict = given._replace(status=Status.UNBOUNDED) if given.feasible else given
 
-    accuracy, doubts = _accuracy(verdict), explain_shortfall(problem, verdict.shortfall)
-    shown = verdict if y is None or (verdict.feasible and not _balances(given, options)) else given
+    accuracy, shortfalls = _accuracy(verdict), explain_shortfall(problem, verdict.shortfall)
+    shown = (
+        verdict if y is None or (verdict.feasible and not _is_stationary(given, options)) else given
+    )
     if kind in (0, 1) and not verdict.is_claim and verdict.better is None:
         if refined := refinement(problem, given, verdict.y if y is None else y, options):
             accuracy = [
@@ -134,11 +140,11 @@ def _examine(problem: Nlp, answer: Answer, x: Reals, options: Options) -> Findin
             ]
             verdict = refined.optimum if refined.is_close else verdict
     notes = [] if y is None else _other_duals(problem, given, verdict, options)
-    # At a nonsmooth point no duals balance the gradients, so the file's cannot be refuted.
-    if notes and _balances(
+    # At a nonsmooth point no duals make the gradient vanish, so the file's cannot be refuted.
+    if notes and _is_stationary(
         verify(problem, verdict.point.x, verdict.y, tolerances, wanted=None), options
     ):
-        verdict, shown, accuracy, doubts, notes = given, given, [], notes, []
+        verdict, shown, accuracy, shortfalls, notes = given, given, [], notes, []
 
     estimated = ", with estimated duals" if y is None else ""
     findings = [
@@ -147,19 +153,19 @@ def _examine(problem: Nlp, answer: Answer, x: Reals, options: Options) -> Findin
         ("stationarity", f"{shown.residuals.stationarity:.1e}{estimated}"),
         *(("accuracy", line) for line in accuracy),
         *(("note", f"the duals are not checked here; {line}") for line in notes),
-        *(("in doubt", line) for line in doubts if not verdict.is_claim),
+        *(("in doubt", line) for line in shortfalls if not verdict.is_claim),
     ]
     is_refined = not np.array_equal(verdict.point.x, given.point.x)
     return verdict.status, findings + _conclusion(problem, verdict, is_refined, options)
 
 
-def _balances(measured: Verdict, options: Options) -> bool:
+def _is_stationary(measured: Verdict, options: Options) -> bool:
     return measured.residuals.stationarity <= MARGIN * options.tol
 
 
 def _other_duals(problem: Nlp, given: Verdict, verdict: Verdict, options: Options) -> list[str]:
     """The verifier replaces multipliers that fall short, but the file's are part of its answer."""
-    if verdict.status >= Status.FRITZ_JOHN or not problem.m or _balances(given, options):
+    if verdict.status >= Status.FRITZ_JOHN or not problem.m or _is_stationary(given, options):
         return []
     errors = np.abs(given.y - verdict.y)
     if errors.max() <= options.tol**0.5 * max(np.abs(verdict.y).max(), options.tol):

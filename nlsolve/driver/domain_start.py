@@ -40,7 +40,7 @@ TAME = 1 / 35
 class _Round(NamedTuple):
     x: Reals
     gained: bool
-    involved: Mask  # the variables of the arguments that lacked room
+    involved: Mask  # the variables of the arguments outside their ranges
     binding: Ints32  # the arguments that kept the least margin down
 
 
@@ -108,9 +108,9 @@ class _Search(NamedTuple):
             return np.clip(trial, problem.x_lower, problem.x_upper)
 
         def least_margin(unknowns: Reals) -> float:
-            room = edges.signs * (arguments.values(moved(unknowns))[1][moves] - edges.edges)
-            crossed = not (room[edges.walls] > 0).all()
-            return -np.inf if crossed else float((room / sizes)[~edges.walls].min())
+            slacks = edges.signs * (arguments.values(moved(unknowns))[1][moves] - edges.edges)
+            crossed = not (slacks[edges.walls] > 0).all()
+            return -np.inf if crossed else float((slacks / sizes)[~edges.walls].min())
 
         first = float((edges.room / sizes).min())
         auxiliary = Nlp(

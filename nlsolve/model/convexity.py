@@ -105,20 +105,20 @@ def _semidefinite(forms: Products, n: int, tried: Mask, all_or_none: bool) -> Ma
     proven[blocks[rows[~(np.abs(scaled) <= 1 + ROUNDING)]]] = False
     if all_or_none and (proven != tried).any():
         return proven & False
-    doubtful = proven.copy()
+    undecided = proven.copy()
     for sizes, limit in ((np.abs(values), diagonal), (np.abs(scaled), 1.0)):
         sums = np.bincount(rows, sizes, size) + np.bincount(columns, sizes, size)
-        doubtful &= np.bincount(blocks, sums > (1 + ROUNDING) * limit, len(tried)) > 0
+        undecided &= np.bincount(blocks, sums > (1 + ROUNDING) * limit, len(tried)) > 0
 
     # Those that are not diagonally dominant are factored together, and by halves if that fails.
-    groups = [np.flatnonzero(doubtful)] if doubtful.any() else []
+    groups = [np.flatnonzero(undecided)] if undecided.any() else []
     for group in groups:
         kept = np.isin(blocks[rows], group)
         if _has_no_negative_pivot(rows[kept], columns[kept], scaled[kept], size):
-            doubtful[group] = False
+            undecided[group] = False
         elif not all_or_none and len(group) > 1 and len(groups) < MOST_FACTORISATIONS:
             groups += np.array_split(group, 2)
-    return proven & ~doubtful
+    return proven & ~undecided
 
 
 def _has_no_negative_pivot(rows: Ints, columns: Ints, values: Reals, size: int) -> bool:

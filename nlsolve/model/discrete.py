@@ -31,8 +31,8 @@ def outsiders(special: SpecialSet, x: Reals) -> Ints:
     return np.delete(special.members, slice(first, first + special.width))
 
 
-def spill(special: SpecialSet, x: Reals) -> float:
-    """The largest outsider, beside the largest member or, if that is more, 1."""
+def set_violation(special: SpecialSet, x: Reals) -> float:
+    """The largest member outside the window, relative to max(1, the largest member)."""
     sizes = np.abs(x[outsiders(special, x)])
     return float(sizes.max() / max(np.abs(x[special.members]).max(), 1.0))
 
@@ -41,7 +41,10 @@ def is_integral(problem: Nlp, x: Reals, options: Options) -> bool:
     """Whether x meets the integers and SOS sets, if those are enforced."""
     if not is_enforced(problem, options):
         return True
-    errors = [fractions(problem, x).max(initial=0.0), *(spill(each, x) for each in problem.sets)]
+    errors = [
+        fractions(problem, x).max(initial=0.0),
+        *(set_violation(each, x) for each in problem.sets),
+    ]
     return bool(max(errors) <= options.integer_tolerance)
 
 

@@ -15,7 +15,7 @@ class Alias(NamedTuple):
     remark: str = ""
     translate: Translation = lambda _name, value: value
     is_flag: bool = False  # stands without a value
-    only_lowers: bool = False  # a further limit beside the option, not another name for it
+    only_lowers: bool = False  # a further limit on top of the option, not another name for it
 
 
 def _words(**meanings: object) -> Translation:

@@ -195,7 +195,8 @@ class _Tally:
             return True
         if not (new.result.solved and new.result.status is old.result.status):
             return False
-        # Of two optima that the ranking leaves tied, the list of optima has the lower one first.
+        # Of optima that the ranking leaves tied, the lower wins; but rounding alone does not
+        # displace that of the model's own start.
         gain = self._problem.sense * (old.result.objective - new.result.objective)
         size = objective_size(self._problem, old.verdict, self._options)
-        return gain > self._options.tolerances.acceptable * size
+        return gain > (0.0 if old.number else self._options.tolerances.acceptable * size)

@@ -40,7 +40,7 @@ def explain_optimum(problem: Nlp, evidence: Evidence) -> list[str]:
     if evidence is Evidence.GLOBAL:
         is_stated = not (len(problem.integers) or problem.sets)
         return ["the model is convex, so this optimum is global"] * is_stated
-    if evidence is Evidence.CONSTANT:
+    if evidence not in OPTIMA:
         return []
     return [
         OPTIMA[evidence].format("maximum" if problem.maximize else "minimum"),

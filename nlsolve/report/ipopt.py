@@ -146,8 +146,8 @@ def _statistics(problem: Nlp, result: Result) -> str:
     x, (_, c) = result.x, problem.functions.values(result.x)
     gradient, jacobian = problem.functions.derivatives(x)
     with np.errstate(all="ignore"):
-        balance = problem.functions.jacobian_pattern.transposed_times(jacobian, result.duals)
-        dual = _largest(gradient - balance - result.lower_duals - result.upper_duals)
+        of_rows = problem.functions.jacobian_pattern.transposed_times(jacobian, result.duals)
+        dual = _largest(gradient - of_rows - result.lower_duals - result.upper_duals)
         rows = _largest(c - np.clip(c, problem.c_lower, problem.c_upper))
         bounds = _largest(x - np.clip(x, problem.x_lower, problem.x_upper))
         slacks = np.minimum(np.abs(c - problem.c_lower), np.abs(c - problem.c_upper))

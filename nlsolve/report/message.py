@@ -1,7 +1,7 @@
 """The closing message, as it goes into the .sol file and onto the screen."""
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.model.discrete import fractions, spill
+from nlsolve.model.discrete import fractions, set_violation
 from nlsolve.model.problem import Nlp
 from nlsolve.options import Options
 from nlsolve.report.explanation import (
@@ -64,6 +64,6 @@ def relaxation_notice(problem: Nlp, options: Options, x: Reals) -> list[str]:
         )
     if count := len(problem.sets):
         what = "set was" if count == 1 else "sets were"
-        broken = sum(spill(special, x) > tolerance for special in problem.sets)
+        broken = sum(set_violation(special, x) > tolerance for special in problem.sets)
         notices.append(f"{count} SOS {what} relaxed, {broken} came out violated")
     return [f"warning: {notice}; integers=enforce solves the model as stated" for notice in notices]

@@ -156,3 +156,11 @@ def test_pyomos_piecewise_and_real_weights(monkeypatch):
     model.cost = pyo.Objective(expr=model.y - 6 * model.z[0] - 5 * model.z[1] - 2 * model.z[2])
     pyo.assert_optimal_termination(pyo.SolverFactory("ipopt", executable=str(NLSOLVE)).solve(model))
     assert pyo.value(model.cost) == pytest.approx(3.5 - 8)
+
+
+@pytest.mark.parametrize(("term", "evidence"), [(lambda k: (k - 1.4) ** 2, "global"), (sin, "")])
+def test_a_heuristic_search_claims_no_global_optimum(tmp_path, term, evidence):
+    result = solve(
+        tmp_path, objective=lambda x: x[0] ** 2 + term(x[1]), bounds=[(-9, 9)] * 2, integers=1
+    )
+    assert (result.solved, result.evidence) == (True, evidence)

@@ -22,7 +22,7 @@ from nlsolve.model.problem import Nlp
 from nlsolve.model.propagation import Box
 from nlsolve.result import Search, Status
 from nlsolve.verify import verify
-from nlsolve.verify.verdict import Verdict
+from nlsolve.verify.verdict import Evidence, Verdict
 
 
 class Found(NamedTuple):
@@ -121,6 +121,9 @@ class _Run:
             if not limit and not incumbent.ray and self._bound < incumbent.cutoff:
                 status = max(status, Status.ACCEPTABLE)  # an unsettled leaf may hide a better point
             verdict = best.verdict._replace(status=limit or status)
+            is_proven = self._is_convex and self._bound >= incumbent.cutoff
+            if verdict.evidence in (Evidence.GLOBAL, Evidence.CONSTANT) and not is_proven:
+                verdict = verdict._replace(evidence=Evidence.NONE)  # it is of one choice only
             return Found(verdict, continuous(problem, *box), search, True)
         status = limit or (Status.INFEASIBLE if self._tree.unsettled == inf else Status.STALLED)
         if status is root.verdict.status is Status.INFEASIBLE:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.model.discrete import fractions, spill, zero_in
+from nlsolve.model.discrete import fractions, set_violation, zero_in
 from nlsolve.model.problem import Nlp
 from nlsolve.model.propagation import Box
 
@@ -39,7 +39,7 @@ class Brancher:
         items = np.flatnonzero(fractions(problem, x) > self._tolerance).tolist()
         splits = [self._of_integer(item, box, x) for item in items if self._is_open(item, box)]
         for item, special in enumerate(problem.sets, self._count):
-            if spill(special, x) > self._tolerance and self._is_open(item, box):
+            if set_violation(special, x) > self._tolerance and self._is_open(item, box):
                 splits.append(self._of_set(item, box, x))
         highest = max((self._priorities[split.item] for split in splits), default=0)
         costs = self._costs()
@@ -54,8 +54,10 @@ class Brancher:
         `near_only` leaves out the integers that are so far out that every number is whole.
         """
         problem = self._problem
-        doubts = np.append(fractions(problem, x), [spill(special, x) for special in problem.sets])
-        for item in np.argsort(-np.nan_to_num(doubts), kind="stable").tolist():
+        violations = np.append(
+            fractions(problem, x), [set_violation(special, x) for special in problem.sets]
+        )
+        for item in np.argsort(-np.nan_to_num(violations), kind="stable").tolist():
             is_far = near_only and item < self._count and abs(x[problem.integers[item]]) > FAR
             if self._is_open(item, box) and not is_far:
                 return (self._of_integer if item < self._count else self._of_set)(item, box, x)

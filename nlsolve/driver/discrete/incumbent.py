@@ -1,4 +1,4 @@
-"""The best point found that meets every demand of the model."""
+"""The best point found that is feasible with its integers and SOS sets."""
 
 from math import inf
 
@@ -23,7 +23,7 @@ class Incumbent:
         self.whole = Box(problem.x_lower, problem.x_upper)
         self.best: Relaxed | None = None
         self.ray: Relaxed | None = None
-        """A point far along a ray on which the discrete demands are met."""
+        """A point far along a ray on which the integers and SOS sets are met."""
         self.value = self.cutoff = inf if options.cutoff == inf else problem.sense * options.cutoff
         """Of sense * f. A node that cannot get below the cutoff is not worth a look."""
         self.unit = 1.0

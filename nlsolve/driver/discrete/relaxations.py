@@ -17,7 +17,7 @@ from nlsolve.verify.verdict import PROOFS, Verdict
 
 NODE_ITERATIONS = 300
 """Branching is a quicker way than more iterations through a node that is this hard."""
-MOST_DOUBTED = 50
+MOST_UNPROVEN = 50
 
 
 class LimitReached(Exception):
@@ -49,7 +49,7 @@ class Relaxations:
         self._options = replace(options, max_iter=min(options.max_iter, NODE_ITERATIONS))
         self._is_convex = is_convex
         self.units: Units | None = None
-        self._doubted, self.has_incumbent = 0, False
+        self._unproven, self.has_incumbent = 0, False
         """Until then, a wrong local verdict may cost the whole answer, so each is thorough."""
 
     def root(self, box: Box, y: Reals | None, z: Reals | None) -> Relaxed:
@@ -74,15 +74,15 @@ class Relaxations:
             raise LimitReached(verdict.status)
         return self._valued(verdict, is_leaf)
 
-    def _doubts(self, verdict: Verdict) -> bool:
+    def _may_be_local(self, verdict: Verdict) -> bool:
         """Whether a conflict may be local, and it is worth looking past it."""
         if self._is_convex or self.has_incumbent or verdict.evidence in PROOFS:
             return False
-        self._doubted += 1
-        return self._doubted <= MOST_DOUBTED
+        self._unproven += 1
+        return self._unproven <= MOST_UNPROVEN
 
     def _valued(self, verdict: Verdict, is_leaf: bool = False) -> Relaxed:
         if verdict.status is Status.INFEASIBLE:
-            return Relaxed(verdict, -inf if not is_leaf and self._doubts(verdict) else inf)
+            return Relaxed(verdict, -inf if not is_leaf and self._may_be_local(verdict) else inf)
         value = self._problem.sense * verdict.point.f
         return Relaxed(verdict, value if verdict.status < 100 else -inf)
