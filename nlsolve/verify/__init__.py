@@ -18,13 +18,15 @@ from nlsolve.reformulate.standard import StandardForm, standard_form
 from nlsolve.result import Status
 from nlsolve.verify.feasibility import is_feasible, violations
 from nlsolve.verify.infeasibility import infeasible_verdict
+from nlsolve.verify.local import Inquiry
 from nlsolve.verify.optimality import feasible_verdict
 from nlsolve.verify.verdict import Condition, Evidence, Shortfall, Verdict
 
 
 def verify(
     problem: Nlp, x: Reals, y: Reals | None, tolerances: Tolerances, *,
-    behind: Reals | None = None, wanted: Status | None = Status.ACCEPTABLE, second_order: bool = True,
+    behind: Reals | None = None, wanted: Status | None = Status.ACCEPTABLE,
+    second_order: bool = True,
 ) -> Verdict:  # fmt: skip
     """What the point x of the stated problem is, with multipliers for sense * f + y'c.
 
@@ -44,17 +46,14 @@ def verify(
         return verdict
     if not verdict.feasible and (form.is_contradictory or _is_outside(form.reduced, x)):
         form = standard_form(bounded, tolerances, False)  # presolve would hide the violation
-    given, is_complete = _lifted(form, x, y, verdict, tolerances)
+    given = _lifted(form, x, y, verdict, tolerances)
+    # Multipliers that a solver left out are estimated; a method's own are judged as they are.
+    has_multipliers = y is not None and len(y) == form.problem.m
+    inquiry = Inquiry(form, given, tolerances, has_multipliers, second_order)
     if verdict.feasible:
-        verdict = feasible_verdict(
-            bounded, form, given, verdict, tolerances, wanted, is_complete, second_order
-        )
+        verdict = feasible_verdict(inquiry, verdict, wanted)
     else:
-        verdict = infeasible_verdict(
-            bounded, form, given, verdict, tolerances, is_complete, second_order
-        )
-    if bounded is problem:
-        return verdict
+        verdict = infeasible_verdict(bounded, inquiry, verdict)
     return verdict._replace(z=without_new_bounds(verdict.z, problem, bounded))
 
 
@@ -72,30 +71,31 @@ def _standard_form(problem: Nlp, x: Reals, tolerances: Tolerances) -> StandardFo
 def _measured(
     problem: Nlp, form: StandardForm, x: Reals, y: Reals | None, tolerances: Tolerances
 ) -> Verdict:
-    """One that claims nothing."""
+    """The point with its residuals, and no claim."""
     point = Point(problem.functions, np.ascontiguousarray(x[: problem.n]))
     y = np.zeros(problem.m) if y is None else y[: problem.m]
-    measures, sloped = violations(problem, point, form.reduced.units), point.with_finite_slopes()
-    measures = measures._replace(stationarity=residuals(problem, sloped, y).stationarity)
+    finite = point.with_finite_slopes()
+    measures = violations(problem, point, form.reduced.units)
+    measures = measures._replace(stationarity=residuals(problem, finite, y).stationarity)
     feasible, shortfall = is_feasible(measures, tolerances), None
-    if not feasible and measures.violation <= tolerances.acceptable:
-        shortfall = Shortfall(*measures[-2:], Condition.FEASIBILITY)
-    z = reduced_gradient(problem, sloped, y)
+    if not feasible and measures.violation <= tolerances.acceptable:  # the log shows no reason
+        error, item = measures.relative_violation, measures.most_violated
+        shortfall = Shortfall(error, item, Condition.FEASIBILITY)
+    z = reduced_gradient(problem, finite, y)
     return Verdict(Status.STALLED, point, y, z, measures, feasible, shortfall=shortfall)
 
 
 def _lifted(
     form: StandardForm, x: Reals, y: Reals | None, verdict: Verdict, tolerances: Tolerances
-) -> tuple[PrimalDual, bool]:
-    """The point in the standard form, and whether it came with all the multipliers there."""
-    given, problem = form.lifted(x, y), form.problem
-    if len(x) > form.source.n:  # the auxiliary values must meet their own rows
-        point = Point(problem.functions, given.x)
-        if not (
-            verdict.feasible and is_feasible(violations(problem, point, problem.units), tolerances)
-        ):
-            given = form.lifted(verdict.point.x, y)
-    return given, y is not None and len(y) == problem.m
+) -> PrimalDual:
+    """The point in the standard form. Given auxiliary values are kept if they are feasible."""
+    problem = form.problem
+    if len(x) > form.source.n:
+        given = form.lifted(x, y)
+        measures = violations(problem, Point(problem.functions, given.x), problem.units)
+        if is_feasible(measures, tolerances):
+            return given
+    return form.lifted(verdict.point.x, y)
 
 
 def _is_outside(problem: Nlp, x: Reals) -> bool:

@@ -2,13 +2,13 @@
 
 Weights y prove it if, within the variables' bounds, y'c stays above what the rows' bounds allow. So
 the weighted rows must cancel, to rounding, in every variable that can move without end. A convex
-row lies above its linearisation, so it may take part too.
+row lies above its linearisation at any point, so it may take part too.
 """
 
 import numpy as np
 
 from nlsolve.kernels.arrays import Mask, Reals
-from nlsolve.kernels.steps.rounding import ACCUMULATED
+from nlsolve.kernels.steps.rounding import ACCUMULATED, EPSILON
 from nlsolve.linalg.analysis import Structure
 from nlsolve.linalg.kkt import KktSystem
 from nlsolve.linalg.sparse import Pattern
@@ -17,11 +17,15 @@ from nlsolve.model.point import Point
 from nlsolve.model.prepared import Model
 from nlsolve.model.problem import Nlp
 from nlsolve.model.residuals import admissible, excess
+from nlsolve.verify.newton import NEAR
 from nlsolve.verify.verdict import Evidence
 
-CANCELLED, VANISHED_WEIGHT = 1e-12, 1e-3
+CANCELLED = 1e-12
+"""A slope of y'c is zero at this part of its terms."""
+VANISHED_WEIGHT = 1e-3
+MOBILITY = 1e-6
+"""A move of the point that gains this part of the violation costs as much as dropping a weight."""
 ROUNDS = 12
-FLAT, SETTLED = 1e-12, 1e-7
 
 
 def proof(model: Model, y: Reals) -> tuple[Evidence, Reals]:
@@ -31,14 +35,16 @@ def proof(model: Model, y: Reals) -> tuple[Evidence, Reals]:
     """
     problem, point, sizes = model.problem, model.start.source, model.units.variables
     y = admissible(problem, model.original_multipliers(y))
-    is_linear, shares = problem.functions.linear_rows, y * excess(problem, point.c)
-    for evidence in (Evidence.LINEAR, Evidence.CONVEX):
-        usable = (
-            is_linear if evidence is Evidence.LINEAR else np.where(y > 0, *convex_sides(problem))
-        )
-        if shares @ usable > VANISHED_WEIGHT * shares.sum():
-            if (found := certificate(problem, point, y * usable, sizes)) is not None:
-                return evidence, found
+    shares = y * excess(problem, point.c)
+
+    def certified(rows: Mask) -> Reals | None:
+        has_share = shares @ rows > VANISHED_WEIGHT * shares.sum()
+        return certificate(problem, point, y * rows, sizes) if has_share else None
+
+    if (weights := certified(problem.functions.linear_rows)) is not None:
+        return Evidence.LINEAR, weights
+    if (weights := certified(np.where(y > 0, *convex_sides(problem)))) is not None:
+        return Evidence.CONVEX, weights
     return Evidence.NONE, y
 
 
@@ -46,51 +52,64 @@ def certificate(problem: Nlp, point: Point, weights: Reals, sizes: Reals) -> Rea
     """Weights near those of linear or convex rows that prove a conflict, if there are any.
 
     A method's weights cancel only to its tolerance, and give small ones to rows that take no
-    part. Each round changes them by the least relative amounts that cancel the columns at fault.
+    part. So each round takes a Newton step on J'y = 0, in the weights and in the point at which
+    the convex rows are linearised.
     """
-    pattern, n, m = problem.functions.jacobian_pattern, problem.n, problem.m
-    y = admissible(problem, weights)
-    system = KktSystem(
-        Structure(Pattern.empty(n, n), pattern, np.zeros(m, np.bool_)), problem.workspace
-    )
-    rows, at_fault = pattern.rows(), np.zeros(n, np.bool_)
-    row_sizes = pattern.largest_terms(point.jacobian, np.maximum(np.abs(point.x), sizes))
+    pattern, y = problem.functions.jacobian_pattern, admissible(problem, weights)
+    sizes = np.maximum(np.abs(point.x), sizes)
+    row_sizes = pattern.largest_terms(point.jacobian, sizes)
+    is_curved = problem.second_order and bool(y[~problem.functions.linear_rows].any())
+    newton, to_cancel = _Newton(problem, is_curved), np.zeros(problem.n, np.bool_)
     for _ in range(ROUNDS):
         beyond = np.where(y > 0, point.c - problem.c_upper, problem.c_lower - point.c)
         violation = float(np.abs(y) @ np.where(y == 0, 0.0, beyond))
-        if not violation > ACCUMULATED * np.abs(y) @ row_sizes:  # else the data's last digits
+        # A smaller violation may be the last digits of the data.
+        if not (point.differentiable and violation > ACCUMULATED * np.abs(y) @ row_sizes):
             return None
         slope = pattern.transposed_times(point.jacobian, y)
         terms = pattern.transposed_times(np.abs(point.jacobian), np.abs(y))
+        hessian = problem.functions.hessian(point.x, 0.0, y) if is_curved else np.zeros(0)
+        hessian[~np.isfinite(hessian)] = 0.0
+        variation = newton.pattern.symmetric_times(np.abs(hessian), sizes)
+        is_zero = np.abs(slope) <= CANCELLED * terms + EPSILON * variation
         slack = np.where(slope < 0, problem.x_upper - point.x, point.x - problem.x_lower)
-        removable = np.where(np.abs(slope) > CANCELLED * terms, np.abs(slope) * slack, 0.0)
-        if y[~problem.functions.linear_rows].any():
-            removable[
-                _at_bottom(problem, point, y, slope * (removable > 0.1 * violation / n), violation)
-            ] = 0.0
+        removable = np.where(is_zero, 0.0, np.abs(slope) * slack)
         if removable.sum() < 0.5 * violation:
             return y
-        at_fault |= removable > 0.5 * violation / n
-        scale = at_fault / np.where(terms > 0, terms, np.inf)
-        scaled = point.jacobian * y[rows] * scale[pattern.columns]
-        system.factor(np.zeros(0), np.where(scale > 0, 1e-15, 1.0), scaled, np.ones(m))
-        kept = 1 + system.solve(np.append(-slope * scale, np.zeros(m)))[n:]
-        y = np.where(kept > VANISHED_WEIGHT, kept * y, 0.0)
+        to_cancel |= removable > 0.5 * violation / problem.n
+        to_cancel |= (variation > 0) & (slack > NEAR * sizes)  # the step would disturb these
+        mobility = MOBILITY * violation
+        d, factors = newton.step(point, y, mobility * hessian, slope, terms, to_cancel)
+        y = np.where(factors > VANISHED_WEIGHT, factors * y, 0.0)
+        if is_curved:
+            x = np.clip(point.x + mobility * d, problem.x_lower, problem.x_upper)
+            point = Point(problem.functions, x)
     return None
 
 
-def _at_bottom(problem: Nlp, point: Point, y: Reals, slope: Reals, violation: float) -> Mask:
-    """The variables in which y'c curves up, if it does so long before these slopes gain much: by
-    Newton's decrement, with the other variables fixed."""
-    n, none = problem.n, np.zeros(0, np.bool_)
-    if not problem.second_order:
-        return np.zeros(n, np.bool_)
-    pattern, values = problem.functions.hessian_pattern, problem.functions.hessian(point.x, 0.0, y)
-    diagonal = pattern.diagonal(values)
-    is_curved = (0 < diagonal) & (diagonal < np.inf) & (slope != 0)
-    system = KktSystem(Structure(pattern, Pattern.empty(0, n), none), problem.workspace)
-    is_used = (0 < diagonal) & (diagonal < np.inf)
-    values = np.where(is_used[pattern.rows()] & is_used[pattern.columns], values, 0.0)
-    system.factor(values, np.where(is_used, FLAT * diagonal, 1.0), np.zeros(0), np.zeros(0))
-    slope = slope * is_curved
-    return is_curved & (abs(slope @ system.solve(slope)) <= SETTLED * violation)
+class _Newton:
+    """Solves H d + J'(y k) = -J'y in some variables, for the least d'H d + k'k."""
+
+    def __init__(self, problem: Nlp, is_curved: bool) -> None:
+        functions, n = problem.functions, problem.n
+        self.pattern = functions.hessian_pattern if is_curved else Pattern.empty(n, n)
+        self._jacobian = functions.jacobian_pattern
+        structure = Structure(self.pattern, self._jacobian, np.zeros(problem.m, np.bool_))
+        self._system = KktSystem(structure, problem.workspace)
+
+    def step(
+        self, point: Point, y: Reals, hessian: Reals, slope: Reals, terms: Reals, chosen: Mask
+    ) -> tuple[Reals, Reals]:
+        """d, which is 0 in the variables without curvature, and the factors 1 + k."""
+        pattern, jacobian, n = self.pattern, self._jacobian, len(slope)
+        curvature = np.abs(pattern.diagonal(hessian))
+        norms = terms + np.sqrt(curvature)
+        scale = chosen / np.where(norms > 0, norms, np.inf)
+        self._system.factor(
+            hessian * scale[pattern.rows()] * scale[pattern.columns],
+            np.where(scale > 0, 1e-15, 1.0),
+            point.jacobian * y[jacobian.rows()] * scale[jacobian.columns],
+            np.ones(len(y)),
+        )
+        solution = self._system.solve(np.append(-slope * scale, np.zeros(len(y))))
+        return solution[:n] * scale * (curvature > 0), 1 + solution[n:]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.expressions.operations import ATANH, DIV, LOG, LOG10, NAMES, POW, TAN
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp, Units, per_problem
@@ -19,10 +18,18 @@ _MAY_HAVE_POLE[[DIV, POW, LOG, LOG10, TAN, ATANH]] = True
 
 def is_feasible(measures: Residuals, tolerances: Tolerances, strictly: bool = False) -> bool:
     """To the acceptable tolerance, or `strictly` to tol."""
-    optimal, acceptable, absolute, _ = tolerances
-    relative = optimal if strictly else acceptable
-    within = measures.violation <= relative and measures.absolute_violation <= absolute
-    return within and measures.relative_violation <= min(MARGIN * relative, acceptable)
+    tolerance = tolerances.optimal if strictly else tolerances.acceptable
+    return (
+        measures.violation <= tolerance
+        and measures.absolute_violation <= tolerances.absolute_violation
+        and measures.relative_violation <= min(MARGIN * tolerance, tolerances.acceptable)
+    )
+
+
+def unit_free_tolerances(tolerances: Tolerances) -> tuple[float, float]:
+    """For the errors of an optimal point, and of an acceptable one."""
+    optimal = MARGIN * tolerances.optimal
+    return optimal, max(optimal, tolerances.acceptable)
 
 
 def violations(problem: Nlp, point: Point, units: Units | None) -> Residuals:
@@ -47,22 +54,17 @@ def violations(problem: Nlp, point: Point, units: Units | None) -> Residuals:
 def _with_complementarity(
     problem: Nlp, point: Point, units: Units | None, measures: Residuals
 ) -> Residuals:
-    """The violation of each such constraint is that of the nearer of its two members."""
+    """The violation of a complementarity constraint is the smaller of its two members."""
     sides = sides_of(problem)
-    members, sizes = sides.members(point.x, point.c), sides.sizes(problem, point, units)
-
-    def nearer(least_size: float) -> Reals:
-        return np.minimum(
-            *(a / np.maximum(b, least_size) for a, b in zip(members, sizes, strict=True))
-        )
-
-    relative = nearer(0.0)
+    members = np.array(sides.members(point.x, point.c))
+    sizes = np.array(sides.sizes(problem, point, units))
+    relative, floored = (members / sizes).min(axis=0), (members / np.maximum(sizes, 1)).min(axis=0)
     if relative.max(initial=0.0) > measures.relative_violation:
         worst = problem.n + int(sides.rows[relative.argmax()])
         measures = measures._replace(relative_violation=float(relative.max()), most_violated=worst)
     return measures._replace(
-        violation=float(nearer(1.0).max(initial=measures.violation)),
-        absolute_violation=float(np.minimum(*members).max(initial=measures.absolute_violation)),
+        violation=float(floored.max(initial=measures.violation)),
+        absolute_violation=float(members.min(axis=0).max(initial=measures.absolute_violation)),
     )
 
 

@@ -17,7 +17,7 @@ def best_multipliers(model: Model, point: ModelPoint) -> tuple[Reals, Reals]:
     least squares where several would do, and keeps a step short that gains little.
     """
     at, n = KktPoint(model, point, np.zeros(model.m)), model.n
-    slopes, sizes = np.abs(point.gradient), at.sizes[:n]
+    slopes, sizes = np.abs(point.gradient), at.x_sizes
     # A slope that is all but infinite, and held by a bound, must not drown the others.
     unit = (slopes * sizes).max(initial=0.0, where=~at.near[:n]) or model.objective_size
     sizes = np.where(at.near[:n], np.minimum(sizes, unit / slopes), sizes)

@@ -20,9 +20,11 @@ cannot make a bound rigid."""
 FLAT = 1e-12
 """A curvature that is this part of the terms it is made of, or of the objective's size, is none."""
 RIGID = 1e14
+"""The largest stiffness, relative to the curvatures that it acts against."""
 FADED = 1e8
 """The objective's estimated size is believed until all its terms are this many times smaller."""
 GROWTH = 100.0
+"""Of the shift, from one attempt at the right inertia to the next."""
 
 
 def variable_sizes(model: Model, point: ModelPoint) -> Reals:
@@ -35,24 +37,42 @@ class KktPoint:
 
     Attributes:
         sizes: of each item: its value or its terms here, or else its estimated size.
+        x_sizes, row_sizes: the two parts of `sizes`.
         multipliers: of each item, positive for an upper bound. A variable's is -dL/dx.
         slacks: to the bound that each multiplier belongs to; negative beyond it.
-        near: the items whose slack is small, and the equalities.
+        near: the items whose slack is small.
     """
 
     def __init__(self, model: Model, point: ModelPoint, y: Reals) -> None:
-        self.model, self.point, n = model, point, model.n
+        self.model, self.point = model, point
         sizes = variable_sizes(model, point)
-        rows = np.maximum(model.jacobian_pattern.largest_terms(point.jacobian, sizes), abs(point.c))
-        self.sizes = np.concatenate((sizes, np.maximum(rows, VANISHED * model.row_sizes) + 1e-100))
+        row_sizes = model.jacobian_pattern.largest_terms(point.jacobian, sizes)
+        row_sizes = np.maximum(np.maximum(row_sizes, abs(point.c)), VANISHED * model.row_sizes)
+        row_sizes += 1e-100
+        self.sizes, self.x_sizes = np.concatenate((sizes, row_sizes)), sizes
+        self.row_sizes: Reals = row_sizes
         self.values = np.concatenate((point.x, point.c))
         row_slacks = np.where(y > 0, model.c_upper - point.c, point.c - model.c_lower)
-        self.y = y * ((row_slacks <= NEAR * self.sizes[n:]) | model.equalities)
+        self.y = y * (row_slacks <= NEAR * row_sizes)
         self.multipliers = np.concatenate((-model.lagrangian_gradient(point, self.y), self.y))
         self.signs = np.where(self.multipliers > 0, 1.0, -1.0)
         self.slacks = np.where(self.signs > 0, model.upper - self.values, self.values - model.lower)
         self.is_equality: Mask = model.lower == model.upper
-        self.near: Mask = (self.slacks <= NEAR * self.sizes) | self.is_equality
+        self.near: Mask = self.slacks <= NEAR * self.sizes
+
+    def changes(self, d: Reals) -> Reals:
+        """Of the items along a step, to first order."""
+        return np.concatenate((d, self.model.jacobian_pattern.times(self.point.jacobian, d)))
+
+    @lazy
+    def descent(self) -> Reals:
+        """-dL/dx, in the variables that no bound holds."""
+        return (self.multipliers * ~self.near)[: self.model.n]
+
+    @lazy
+    def reach(self) -> Reals:
+        """How far each item can move the way that its multiplier points, up to its size."""
+        return np.clip(self.slacks, 0.0, self.sizes)
 
     @lazy
     def terms(self) -> Reals:
@@ -67,9 +87,10 @@ class KktPoint:
     @lazy
     def variation(self) -> Reals:
         """How much each dL/dx may change as the variables change by their sizes."""
-        return self.response(self.sizes[: self.model.n])
+        return self.response(self.x_sizes)
 
     def response(self, changes: Reals) -> Reals:
+        """|H| times changes of the variables."""
         if not self.model.second_order:
             return np.zeros(self.model.n)
         return self.model.hessian_pattern.symmetric_times(np.abs(self.hessian), changes)
@@ -77,18 +98,18 @@ class KktPoint:
     @lazy
     def own_metric(self) -> Reals:
         """The curvature at which a variable's terms would change by themselves over its size."""
-        return np.maximum(self.terms, self.variation) / self.sizes[: self.model.n]
+        return np.maximum(self.terms, self.variation) / self.x_sizes
 
     @lazy
     def typical_term(self) -> float:
-        """Of the objective."""
-        local = (self.own_metric * self.sizes[: self.model.n] ** 2).max(initial=0.0)
+        """Of the objective: its estimated size, unless all its terms here have faded."""
+        local = (self.own_metric * self.x_sizes**2).max(initial=0.0)
         return min(self.model.objective_size, FADED * max(abs(self.point.f), local, 1e-150))
 
     @lazy
     def metric(self) -> Reals:
         """The same, but no less than a typical term would have."""
-        return self.own_metric + self.typical_term / self.sizes[: self.model.n] ** 2
+        return self.own_metric + self.typical_term / self.x_sizes**2
 
     @lazy
     def is_nonlinear(self) -> Mask:
@@ -101,7 +122,7 @@ class KktPoint:
     def stiffness(self) -> Reals:
         """Multiplier over slack, as in an interior-point method. A variable without a bound ahead
         gets one a size away, so that no step is longer."""
-        slacks = np.minimum(np.maximum(self.slacks, 0.0), self.sizes) + LEAST_SLACK * self.sizes
+        slacks = self.reach + LEAST_SLACK * self.sizes
         return np.where(self.is_equality, np.inf, np.abs(self.multipliers) / slacks)
 
     @lazy
@@ -111,8 +132,9 @@ class KktPoint:
         is_convex = system.factor_for_inertia()
         if not is_convex:
             system.convexify(np.where(self.own_metric > 0, self.own_metric, self.metric))
-        reach = self.signs * np.minimum(self.slacks, self.sizes)
-        d, dy = system.solve(self.stiffness[:n] * reach[:n], reach[n:] * (self.stiffness[n:] > 0))
+        to_bound = self.signs * np.minimum(self.slacks, self.sizes)
+        dual, primal = self.stiffness[:n] * to_bound[:n], to_bound[n:] * (self.stiffness[n:] > 0)
+        d, dy = system.solve(dual, primal)
         return NewtonStep(d, dy, system, is_convex)
 
 
@@ -127,23 +149,28 @@ class NewtonStep(NamedTuple):
 class KktMatrix:
     """[[H + stiffness + shift, J'], [J, -1 / stiffness]]. Infinite stiffness fixes an item.
 
-    It has m negative eigenvalues just when the shifted Hessian is positive definite on the steps
+    It has n positive eigenvalues just when the shifted Hessian is positive definite on the steps
     that the stiff items allow.
     """
 
     def __init__(self, at: KktPoint, stiffness: Reals) -> None:
-        model, n, sizes = at.model, at.model.n, at.sizes
+        model, n = at.model, at.model.n
         self._model, self._hessian, self._jacobian = model, at.hessian, at.point.jacobian
         self._metric, self._is_nonlinear = at.metric, at.is_nonlinear
         self._kkt, self.shift = model.borrowed_kkt(), np.zeros(n)
         self._primal = np.minimum(stiffness[:n], RIGID * at.metric)
         if not model.second_order:  # then a typical term is taken to curve over a variable's size
-            self._primal = self._primal + at.typical_term / sizes[:n] ** 2
+            self._primal = self._primal + at.typical_term / at.x_sizes**2
         # A fixed row is rigid relative to what the free variables can do to it.
-        terms = model.jacobian_pattern.largest_terms(self._jacobian, sizes[:n] * ~at.near[:n])
-        firm = (at.metric * sizes[:n] ** 2).max() / np.maximum(terms, sizes[n:] / RIGID) ** 2
-        slack = at.typical_term / sizes[n:] ** 2 / RIGID**2
-        self._dual = 1 / np.minimum(np.maximum(stiffness[n:], slack), RIGID * firm)
+        terms = model.jacobian_pattern.largest_terms(self._jacobian, at.x_sizes * ~at.near[:n])
+        terms = np.maximum(terms, at.row_sizes / RIGID)
+        stiffest = RIGID * (at.metric * at.x_sizes**2).max() / terms**2
+        softest = at.typical_term / (RIGID * at.row_sizes) ** 2
+        self._dual = 1 / np.minimum(np.maximum(stiffness[n:], softest), stiffest)
+
+    @classmethod
+    def fixing(cls, at: KktPoint, items: Mask) -> "KktMatrix":
+        return cls(at, np.where(items, np.inf, 0.0))
 
     @property
     def added(self) -> Reals:
@@ -168,9 +195,10 @@ class KktMatrix:
         return high
 
     def factor(self, shift: Reals) -> bool:
-        self.shift, m = shift, self._model.m
+        """Whether the inertia is that of a minimum."""
+        self.shift = shift
         inertia = self._kkt.factor(self._hessian, self.added, self._jacobian, self._dual, True)
-        return inertia.negative <= m and inertia.positive >= self._model.n
+        return inertia.positive >= self._model.n
 
     def solve(self, dual: Reals, primal: Reals | None = None) -> tuple[Reals, Reals]:
         """The change in x and in y, for right-hand sides of the variables and of the rows."""

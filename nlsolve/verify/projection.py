@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from nlsolve.kernels.arrays import Reals
+from nlsolve.kernels.arrays import Mask, Reals
+from nlsolve.linalg.kkt import KktSystem
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Tolerances
 from nlsolve.verify.feasibility import is_feasible
+from nlsolve.verify.newton import RIGID
 
-MOST_STEPS, RIGID = 8, 1e14
+MOST_STEPS = 8
 
 
 def projected(
@@ -17,30 +19,33 @@ def projected(
 
     The first step also takes the rows to their `aims`, where those are not NaN.
     """
-    pattern, no_multipliers = model.jacobian_pattern, np.zeros(model.m)
-    binding, at_bound, system = model.equalities, np.zeros(model.n, np.bool_), None
-    before = np.inf
+    no_multipliers, system = np.zeros(model.m), None
+    active, violation = model.equalities, np.inf
     for step in range(MOST_STEPS):
         if not point.differentiable:
             return None
-        excess, reach = model.excess(point.c), np.where(at_bound, 0.0, sizes)
-        if aims is not None and not np.isnan(aims).all():
-            excess, aims = np.where(np.isnan(aims), excess, point.c - aims), None
+        excess = model.excess(point.c)
+        if step == 0 and aims is not None and not np.isnan(aims).all():
+            excess = np.where(np.isnan(aims), excess, point.c - aims)
         elif is_feasible(model.residuals(point, no_multipliers), tolerances, strictly=True):
             return point
-        worst = np.abs(excess).max()
-        if not model.n or (step > 1 and worst > 0.5 * before):
+        previous, violation = violation, np.abs(excess).max(initial=0.0)
+        if not model.n or (step > 1 and violation > 0.5 * previous):
             return None
-        before = worst
-        binding, terms = binding | (excess != 0), pattern.largest_terms(point.jacobian, reach)
-        weights = binding / np.where(terms > 0, terms, np.inf)
-        scaled = point.jacobian * reach[pattern.columns] * weights[pattern.rows()]
-        system = system or model.first_order_kkt()
-        system.factor(np.zeros(0), np.ones(model.n), scaled, np.where(weights > 0, 1 / RIGID, 1.0))
-        x = (
-            point.x
-            + reach * system.solve(np.append(np.zeros(model.n), -excess * weights))[: model.n]
-        )
+        active, system = active | (excess != 0), system or model.first_order_kkt()
+        x = point.x + _shortest_step(model, point, system, sizes, excess, active)
         point = model.at(x)
-        at_bound |= point.x != x
+        sizes = np.where(point.x == x, sizes, 0.0)  # a variable that has met a bound stays there
     return None
+
+
+def _shortest_step(
+    model: Model, point: ModelPoint, system: KktSystem, sizes: Reals, excess: Reals, active: Mask
+) -> Reals:
+    """The least |d / sizes| with J d = -excess in the active rows."""
+    pattern = model.jacobian_pattern
+    terms = pattern.largest_terms(point.jacobian, sizes)
+    weights = active / np.where(terms > 0, terms, np.inf)
+    scaled = point.jacobian * sizes[pattern.columns] * weights[pattern.rows()]
+    system.factor(np.zeros(0), np.ones(model.n), scaled, np.where(weights > 0, 1 / RIGID, 1.0))
+    return sizes * system.solve(np.append(np.zeros(model.n), -excess * weights))[: model.n]

@@ -1,4 +1,7 @@
-"""Steps of every length along a direction, in search of a feasible point that is clearly lower."""
+"""Steps of every length along a direction, in search of a feasible point that is clearly lower.
+
+Lengths are relative to the variables' sizes.
+"""
 
 from collections.abc import Callable, Iterable
 from math import inf
@@ -15,13 +18,33 @@ from nlsolve.verify.newton import FLAT, KktPoint
 from nlsolve.verify.projection import projected
 
 FIRST, RATIO, SHORTEST, LONGEST = 1 / 64, 4.0, 1e-9, 1e30
-"""Lengths are relative to the variables' sizes."""
+"""The first length, the ratio of one to the next, and their range."""
+SHORT = FIRST / RATIO**3
+"""If so short a step leaves the rows, a shorter one would too."""
 BISECTIONS, ALL_DIGITS = 10, 50
-ABRUPT, FAINT, BENT = 1e5, 1e-6, 1e-3
+ABRUPT = 1e5
+"""No low power of the length grows so many times from one sample to the next."""
+FAINT = 1e-6
+"""A variable has no slope if its terms are this part of the objective."""
+BENT = 1e-3
+"""A step has left a row if it changes it by this part of the step's length."""
 MOST_FAILURES = 24
 """Of projections, each of which costs some factorisations."""
 
 Path = Callable[[float], Reals]
+
+
+class _Sample(NamedTuple):
+    change: float
+    """In the objective, as a multiple of the least that counts."""
+    point: ModelPoint
+    has_overshot: bool = False
+    """Whether the Lagrangian fell far more than the objective can, once the rows hold again."""
+    leaves_rows: bool = False
+
+    @property
+    def is_level(self) -> bool:
+        return abs(self.change) < 1 and not self.has_overshot
 
 
 class Sampler:
@@ -31,125 +54,189 @@ class Sampler:
         self, at: KktPoint, active: Mask, tolerances: Tolerances, y: Reals | None = None
     ) -> None:
         """`y` prices what is left of a violation, if the point's own multipliers do not."""
-        model, point, n = at.model, at.point, at.model.n
-        self._at, self._active = at, active[n:]
-        self._failures, self._most = 0, inf
-        if model.problem.functions.linear_objective:  # then the bounds limit any fall
-            slacks = np.where(point.gradient > 0, point.x - model.x_lower, model.x_upper - point.x)
-            self._most = (np.abs(point.gradient) * slacks).sum(where=point.gradient != 0)
-        self._prices = np.abs(at.y if y is None else y)
-        known = np.abs(at.multipliers * at.slacks).sum(where=at.near)
+        model, point = at.model, at.point
+        self._at, self._active, self._failures = at, active[model.n :], 0
+        self._prices, self._largest_fall = np.abs(at.y if y is None else y), _largest_fall(at)
+        gap = np.abs(at.multipliers * at.slacks).sum(where=at.near)
+        noise = 10 * (gap + ROUNDING * abs(point.f))
         size = max(min(objective_size(model, point), abs(point.f)), FLAT * at.typical_term)
-        self._clearly = 10 * known + tolerances.acceptable * size + 10 * ROUNDING * abs(point.f)
-        reached = model.residuals(point, at.y)
-        optimal = max(tolerances.optimal, reached.violation, 0.1 * reached.relative_violation)
+        self._least_fall = noise + tolerances.acceptable * size
+        self._tight_fall = noise + min(tolerances.optimal, tolerances.acceptable) * size
+        # A sample need not be more feasible than the point itself.
+        own = model.residuals(point, at.y)
+        optimal = max(tolerances.optimal, own.violation, 0.1 * own.relative_violation)
         self._tolerances = tolerances._replace(optimal=optimal)
 
-    def along(self, directions: Iterable[Reals]) -> ModelPoint | None:
+    def tighten(self) -> None:
+        """Once the curvature is known to be negative, less of a fall confirms it."""
+        self._least_fall = self._tight_fall
+
+    def along(
+        self, directions: Iterable[Reals], bent: Callable[[Reals], Reals] = lambda x: x
+    ) -> ModelPoint | None:
         """The lowest point on the first line, both ways, that has a lower one."""
-        x, sizes = self._at.point.x, self._at.sizes[: self._at.model.n]
         for d in directions:
-            if not 0 < (longest := np.abs(d / sizes).max()) < inf:
-                continue
-            ends = [self._lowest(_line(x, way * d / longest)) for way in (1.0, -1.0)]
-            if found := [end for end in ends if end]:
-                return min(found, key=lambda end: end.f)
+            if 0 < (length := np.abs(d / self._at.x_sizes).max()) < inf:
+                lines = (_line(self._at.point.x, way * d / length, bent) for way in (1, -1))
+                if ends := [end for line in lines if (end := self._lowest(line))]:
+                    return min(ends, key=lambda end: end.f)
         return None
 
-    def toward_zero(self) -> ModelPoint | None:
+    def rises_along(self, d: Reals) -> bool:
+        """Whether the Lagrangian does, either way."""
+        at = self._at
+        step = FIRST * d / np.abs(d / at.x_sizes).max()
+        trials = (at.model.at(at.point.x + way * step) for way in (1, -1))
+        return any(self._lagrangian_change(trial) > self._least_fall for trial in trials)
+
+    def toward_limits(self) -> ModelPoint | None:
         """From a start that is far too large, slopes are lost in a saturation or an underflow. So
-        the variables without any go through ever smaller sizes, which a line would skip."""
-        at, x = self._at, self._at.point.x
-        faint = FAINT * max(at.typical_term, abs(at.point.f))
-        limit = np.clip(0.0, at.model.x_lower, at.model.x_upper)
-        offset = (x - limit) * (at.own_metric * at.sizes[: len(x)] ** 2 <= faint)
-        return self._lowest(lambda t: x - offset + offset / (1 + t)) if offset.any() else None
+        the variables without any close in on zero or a bound by ratios, which a line would skip."""
+        at, x, lower, upper = self._at, self._at.point.x, *_bounds(self._at)
+        is_faint = at.own_metric * at.x_sizes**2 <= FAINT * max(at.typical_term, abs(at.point.f))
+        zero = np.clip(0.0, lower, upper)
+        other = np.where(zero == upper, lower, upper)  # if the origin is elsewhere
+        other = np.where(np.isfinite(other) & (zero != 0), other, x)
+        for limit in (zero, other):
+            offset = (x - limit) * (is_faint & at.is_nonlinear)
+            if offset.any() and (end := self._lowest(_approach(x, offset))):
+                return end
+        return None
 
     def _lowest(self, path: Path) -> ModelPoint | None:
-        """Lengthen the step until the objective rises or the bounds end it. Where the first rises,
-        backtrack; where a level stretch ends, search its end, which may hold a narrow dip."""
-        line, level, length = _Line(self._sample, path, self._at.point.x), 0.0, FIRST
-        while length < LONGEST and not line.ends_before(length):
-            level, length = length, length * (RATIO if length < RATIO**4 else RATIO**4)
-        while level == 0 and length > SHORTEST and not line.is_level:
-            length /= RATIO**2 if line.has_overshot else RATIO
-            if line.ends_before(length) and line.lowest:
-                break
-        is_open, done = level > 0 and line.is_abrupt and not line.lowest, 0
-        while is_open and done < (ALL_DIGITS if line.has_overshot else BISECTIONS):
-            middle, done = (level * length) ** 0.5, done + 1
-            level, length = (level, middle) if line.ends_before(middle) else (middle, length)
-        return line.lowest or line.overshot
+        """Bracket the length at which the objective ceases to be level. If it does so abruptly, as
+        at the end of a plateau, a narrow dip may lie there."""
+        search = _LineSearch(lambda length: self._sample(path(length), length), self._at.point)
+        bracket = search.lengthen() or search.backtrack()
+        if bracket and not search.lowest:
+            search.bisect(*bracket)
+        return search.lowest or search.overshot
 
-    def _sample(self, x: Reals, length: float) -> "_Sample":
+    def _lagrangian_change(self, trial: ModelPoint) -> float:
+        point = self._at.point
+        return float(trial.f - point.f + self._at.y @ ((trial.c - point.c) * self._active))
+
+    def _sample(self, x: Reals, length: float) -> _Sample:
         """The Lagrangian foretells the objective once the rows hold again, so only a trial that
         promises a fall is projected."""
-        at, model, n, trial = self._at, self._at.model, self._at.model.n, self._at.model.at(x)
+        at, model, trial = self._at, self._at.model, self._at.model.at(x)
         if not trial.defined:
             return _Sample(inf, trial)
-        promised = float(trial.f - at.point.f + at.y @ ((trial.c - at.point.c) * self._active))
-        # A violation of first order means that the step leaves a row the wrong way.
+        # A violation of first order means that the step leaves an inactive row the wrong way.
         excess = np.abs(model.excess(trial.c)) - np.abs(model.excess(at.point.c))
-        if (excess > min(length, 1.0) ** 0.5 * length * at.sizes[n:])[~self._active].any():
-            return _Sample(inf, trial, is_astray=length < FIRST / RATIO**3)
-        if promised >= -self._clearly:
-            return _Sample(promised / self._clearly, trial)
-        if promised < -1.5 * self._most:
+        if (excess > min(length, 1.0) ** 0.5 * length * at.row_sizes)[~self._active].any():
+            return _Sample(inf, trial, leaves_rows=True)
+        promised = self._lagrangian_change(trial)
+        if promised >= -self._least_fall:
+            return _Sample(promised / self._least_fall, trial)
+        if promised < -1.5 * self._largest_fall:
             return _Sample(inf, trial, has_overshot=True)
-        # So does one that the bounds have bent off the active rows.
-        bent = model.jacobian_pattern.times(at.point.jacobian, trial.x - at.point.x)
-        if (np.abs(bent) > BENT * length * at.sizes[n:])[self._active & (at.y != 0)].any():
-            return _Sample(inf, trial, is_astray=length < FIRST / RATIO**3)
+        # The bounds may have bent the step off the active rows.
+        drift = np.abs(at.changes(trial.x - at.point.x)[model.n :])
+        if (drift > BENT * length * at.row_sizes)[self._active & (at.y != 0)].any():
+            return _Sample(inf, trial, leaves_rows=True)
         if self._failures >= MOST_FAILURES:
             return _Sample(0.0, trial)
-        # The rows must not simply undo the step, so its leading variable stays if it can.
-        moves = np.abs(trial.x - at.point.x) / at.sizes[:n]
-        choices = at.sizes[:n] * (np.arange(n) != moves.argmax()), at.sizes[:n]
-        aims = np.where(self._active, at.point.c, np.nan)
-        ends = (projected(model, trial, sizes, self._tolerances, aims) for sizes in choices)
-        end = next(filter(None, ends), None)
+        end = self._projected(trial)
         change = end.f - at.point.f + self._prices @ np.abs(model.excess(end.c)) if end else inf
-        self._failures += change >= -self._clearly
-        has_overshot = change < -self._clearly and change > 0.1 * promised
-        return _Sample(change / self._clearly, end or trial, has_overshot)
+        self._failures += change >= -self._least_fall
+        has_overshot = 0.1 * promised < change < -self._least_fall
+        return _Sample(change / self._least_fall, end or trial, has_overshot)
+
+    def _projected(self, trial: ModelPoint) -> ModelPoint | None:
+        """The rows must not simply undo the step, so its leading variable stays if it can."""
+        at, sizes = self._at, self._at.x_sizes
+        leading = np.arange(len(sizes)) == np.abs((trial.x - at.point.x) / sizes).argmax()
+        aims = np.where(self._active, at.point.c, np.nan)
+        end = projected(at.model, trial, sizes * ~leading, self._tolerances, aims)
+        return end or projected(at.model, trial, sizes, self._tolerances, aims)
 
 
-class _Sample(NamedTuple):
-    change: float
-    """In the objective, as a multiple of the least that counts."""
-    point: ModelPoint
-    has_overshot: bool = False
-    """Whether far more was promised than the rows allow."""
-    is_astray: bool = False
-    """Whether the step leaves the rows to first order, so that a shorter one would too."""
+class _Bracket(NamedTuple):
+    """Two lengths, at the first of which the objective is still level."""
+
+    short: float
+    long: float
+    before: _Sample
+    beyond: _Sample
 
 
-class _Line:
-    """Remembers the lowest of the samples along a path, and the last that overshot but fell."""
+class _LineSearch:
+    """Remembers the lowest sample along a path, and the last that overshot but fell."""
 
-    def __init__(self, sample: Callable[[Reals, float], _Sample], path: Path, x: Reals) -> None:
-        self._sample, self._path, self._previous, self._least = sample, path, x, -1.0
+    def __init__(self, sample: Callable[[float], _Sample], start: ModelPoint) -> None:
+        self._sample, self._least = sample, -1.0
+        self._last = _Sample(0.0, start)
         self.lowest: ModelPoint | None = None
         self.overshot: ModelPoint | None = None
-        self.has_overshot = self.is_level = self.is_abrupt = False
-        """`is_abrupt`: the last sample differs from the one before by more than any power would."""
-        self._change = 0.0
 
-    def ends_before(self, length: float) -> bool:
-        """Whether the objective has risen by there, or the bounds have stopped the path."""
-        change, point, has_overshot, is_astray = self._sample(self._path(length), length)
-        is_stuck, self._previous = np.array_equal(point.x, self._previous), point.x
-        self.is_abrupt = not is_stuck and (
-            has_overshot or change > ABRUPT * max(abs(self._change), 1e-3)
-        )
-        self._change, self.is_level = change, (abs(change) < 1 or is_astray) and not has_overshot
-        if has_overshot:
-            self.has_overshot, self.overshot = True, point if change < -1 else self.overshot
-        elif change < self._least:
-            self.lowest, self._least = point, change
-            return False
-        return is_stuck or has_overshot or self.lowest is not None or not change < 1
+    def lengthen(self) -> _Bracket | None:
+        """While the objective is level or falls, and the bounds allow. None if the first step is
+        too long already."""
+        short, length = 0.0, FIRST
+        while length < LONGEST:
+            before, sample = self._last, self._at(length)
+            is_stuck = np.array_equal(sample.point.x, before.point.x)
+            goes_on = sample.point is self.lowest if self.lowest else sample.is_level
+            if is_stuck or not goes_on:
+                break
+            short, length = length, length * (RATIO if length < RATIO**4 else RATIO**4)
+        return _Bracket(short, length, before, sample) if short else None
+
+    def backtrack(self) -> _Bracket | None:
+        """Until the objective is level, or has fallen and no longer does."""
+        length = FIRST
+        while length > SHORTEST and not self._last.is_level:
+            long, beyond = length, self._last
+            length /= RATIO**2 if beyond.has_overshot else RATIO
+            sample = self._at(length)
+            if self.lowest and sample.point is not self.lowest:
+                break
+            if sample.leaves_rows and length < SHORT:
+                break
+            if sample.is_level:
+                return _Bracket(length, long, sample, beyond)
+        return None
+
+    def bisect(self, short: float, long: float, before: _Sample, beyond: _Sample) -> None:
+        has_overshot = beyond.has_overshot
+        if beyond.leaves_rows:
+            return
+        if not (has_overshot or beyond.change > ABRUPT * max(abs(before.change), 1e-3)):
+            return
+        for count in range(ALL_DIGITS):
+            if count >= BISECTIONS and not has_overshot:
+                break
+            sample = self._at(middle := (short * long) ** 0.5)
+            goes_on = sample.point is self.lowest if self.lowest else sample.is_level
+            short, long = (middle, long) if goes_on else (short, middle)
+            has_overshot |= sample.has_overshot
+
+    def _at(self, length: float) -> _Sample:
+        self._last = sample = self._sample(length)
+        if sample.has_overshot and sample.change < -1:
+            self.overshot = sample.point
+        elif sample.change < self._least:
+            self.lowest, self._least = sample.point, sample.change
+        return sample
 
 
-def _line(x: Reals, d: Reals) -> Path:
-    return lambda length: x + length * d
+def _largest_fall(at: KktPoint) -> float:
+    """That the bounds allow a linear objective."""
+    if not at.model.problem.functions.linear_objective:
+        return inf
+    x, gradient, (lower, upper) = at.point.x, at.point.gradient, _bounds(at)
+    falls = gradient * (x - np.where(gradient > 0, lower, upper))
+    return float(falls.sum(where=gradient != 0))
+
+
+def _bounds(at: KktPoint) -> tuple[Reals, Reals]:
+    return at.model.x_lower, at.model.x_upper
+
+
+def _line(x: Reals, d: Reals, bent: Callable[[Reals], Reals]) -> Path:
+    return lambda length: bent(x + length * d)
+
+
+def _approach(x: Reals, offset: Reals) -> Path:
+    return lambda length: x - offset + offset / (1 + length)

@@ -26,48 +26,56 @@ CONTRACTION = 0.1
 SHORTEST_PROBE = 1e-8
 NEGLIGIBLE = 1e-6
 """Directions whose curvature is under this part of the metric are sampled together."""
-INVERSE_ITERATIONS, SCATTERED, SINGLY, FACES = 3, 3, 4, 3
+INVERSE_ITERATIONS = 3
+SCATTERED, SINGLY, FACES = 3, 4, 3
+"""So many are tried of directions in general position, of single variables, and of cones' faces."""
 
 
 class SecondOrder(NamedTuple):
     evidence: Evidence
-    better: ModelPoint | None = None
+    """If no point is lower."""
+    lower: ModelPoint | None = None
     flat: Reals | None = None
     """A direction of least curvature."""
 
 
 def second_order(at: KktPoint, tolerances: Tolerances, is_degenerate: bool = False) -> SecondOrder:
     """Of a KKT point. If it `is_degenerate`, its multipliers do not tell the curvature."""
-    model, step = at.model, at.step
+    if not (n := at.model.n):
+        return SecondOrder(Evidence.STRICT)
     active, is_weak = active_set(at)
-    system, is_convex, directions = step.system, step.is_convex, [step.d]
+    system, is_convex = at.step.system, at.step.is_convex
     if is_weak.any():
         system = KktMatrix(at, np.where(active, at.stiffness, 0.0))
         is_convex = system.factor_for_inertia()
-    if is_convex := is_convex and model.second_order and not is_degenerate:
+    directions = []
+    if is_convex and at.model.second_order and not is_degenerate:
         singular = singular_part(at, system, active)
+        if not singular.any():
+            return SecondOrder(Evidence.STRICT)
         if not singular[at.is_nonlinear].any():  # along linear variables alone, nothing can change
-            return (
-                SecondOrder(Evidence.FLAT, None, singular)
-                if singular.any()
-                else SecondOrder(Evidence.STRICT)
-            )
-        parts = singular, *_singly(singular * at.is_nonlinear, at.sizes)
-        directions += [system.solve(at.metric * part)[0] for part in parts if part.any()]
+            return SecondOrder(Evidence.FLAT, None, singular)
+        parts = singular, *_singly(singular * at.is_nonlinear, at.x_sizes)
+        directions = [system.solve(at.metric * part)[0] for part in parts if part.any()]
+    # A multiplier that is mere noise must not keep a sample on its bound.
     active &= at.is_equality | (np.abs(at.multipliers) * at.sizes > NEAR**3 * at.typical_term)
     sampler = Sampler(at, active, tolerances)
-    better, flat = sampler.along(d * ~active[: model.n] for d in directions), directions[1:2]
-    for d in () if is_convex or better else _flat_directions(at, active):
-        flat = flat or [d]
-        if better := sampler.along([d]):
-            break
-    if (
-        better := better
-        or sampler.toward_zero()
+    lower = sampler.along(d * ~active[:n] for d in (at.step.d, *directions))
+    flat = directions[0] if directions else None
+    if not (lower or directions):
+        for d in _least_curved(at, active, sampler):
+            flat = d if flat is None else flat
+            if lower := sampler.along([d]):
+                break
+    lower = (
+        lower
+        or sampler.toward_limits()
+        or _along_valley(at, active, sampler, flat)
         or _past_vanishing_gradients(at, active, tolerances)
-    ):
-        return SecondOrder(Evidence.NONE, better)
-    return SecondOrder(Evidence.FLAT if model.second_order else Evidence.FIRST_ORDER, None, *flat)
+    )
+    return SecondOrder(
+        Evidence.FLAT if at.model.second_order else Evidence.FIRST_ORDER, lower, flat
+    )
 
 
 def active_set(at: KktPoint) -> tuple[Mask, Mask]:
@@ -75,10 +83,8 @@ def active_set(at: KktPoint) -> tuple[Mask, Mask]:
 
     These are Tapia's indicators: the ratios of each multiplier after the step to that before.
     """
-    d, pattern = at.step.d, at.model.jacobian_pattern
-    moves = at.signs * np.concatenate((d, pattern.times(at.point.jacobian, d)))
-    slacks = np.minimum(at.slacks, at.sizes)
-    ratios = 1 + (moves - slacks) / (np.maximum(slacks, 0.0) + LEAST_SLACK * at.sizes)
+    overshoot = at.signs * at.changes(at.step.d) - np.minimum(at.slacks, at.sizes)
+    ratios = 1 + overshoot / (at.reach + LEAST_SLACK * at.sizes)
     has_multiplier = at.multipliers != 0
     active = at.is_equality | (has_multiplier & at.near & (np.abs(ratios - 1) <= CLEAR))
     return active, has_multiplier & ~active & (at.near | (np.abs(ratios) > CLEAR))
@@ -90,55 +96,79 @@ def singular_part(at: KktPoint, system: KktMatrix, active: Mask) -> Reals:
     Newton's step is lengthened where it is too short for the arithmetic to show anything.
     """
     model, point, n, (d, dy, *_) = at.model, at.point, at.model.n, at.step
-    least = SHORTEST_PROBE * at.sizes[:n] * (0.5 + scatter(n))
+    least = SHORTEST_PROBE * at.x_sizes * (0.5 + scatter(n))
     inward = np.where(point.x - model.x_lower < model.x_upper - point.x, least, -least)
     probe = d + np.where(np.abs(d) > least, 0.0, 2 * inward)
     trial = model.at(point.x + probe * ~active[:n])
-    probe, dy = trial.x - point.x, dy * active[n:]
     if not trial.differentiable:
-        return np.where(at.is_nonlinear, at.sizes[:n], 0.0)
-    jacobian, hessian = model.jacobian_pattern, model.hessian_pattern
-    dual = model.lagrangian_gradient(trial, at.y + dy) - model.lagrangian_gradient(point, at.y + dy)
-    dual -= hessian.symmetric_times(at.hessian, probe) + system.added * probe
-    primal = trial.c - point.c - jacobian.times(point.jacobian, probe)
+        return np.where(at.is_nonlinear, at.x_sizes, 0.0)
+    # What the linearised KKT conditions miss at the trial point.
+    probe, y = trial.x - point.x, at.y + dy * active[n:]
+    dual = model.lagrangian_gradient(trial, y) - model.lagrangian_gradient(point, y)
+    dual -= model.hessian_pattern.symmetric_times(at.hessian, probe) + system.added * probe
+    primal = trial.c - point.c - at.changes(probe)[n:]
     following = system.solve(-dual, -primal * active[n:])[0]
     is_singular = np.abs(following) > CONTRACTION * np.maximum(np.abs(probe), least)
     return following * (is_singular & ~active[:n])
 
 
-def _flat_directions(at: KktPoint, active: Mask) -> Iterator[Reals]:
-    """Those of least curvature. Where that is negative but leaves weakly active bounds the wrong
-    way, those become active too."""
-    model, n, sizes, pattern = at.model, at.model.n, at.sizes, at.model.jacobian_pattern
+def _least_curved(at: KktPoint, active: Mask, sampler: Sampler) -> Iterator[Reals]:
+    """Directions of least curvature. Where that is negative but leaves weakly active bounds the
+    wrong way, those become active too."""
+    model, n, sizes = at.model, at.model.n, at.x_sizes
     below, above = at.values - model.lower, model.upper - at.values
-    is_weak = ~active & (np.minimum(below, above) <= NEAR * sizes)
-    inward, face = np.where(below < above, 1.0, -1.0) * is_weak / sizes, active
+    is_weak = ~active & (np.minimum(below, above) <= NEAR * at.sizes)
+    inward = np.where(below < above, 1.0, -1.0) * is_weak / at.sizes
+    face = active
     for remaining in reversed(range(FACES)):
-        system = KktMatrix(at, np.where(face, np.inf, 0.0))
-        is_indefinite = system.convexify(at.metric, NEGLIGIBLE, closely=True) > NEGLIGIBLE
-        eigenvectors = _Eigenvectors(at, system, face, INVERSE_ITERATIONS * (1 + 2 * is_indefinite))
-        if (d := eigenvectors.near(sizes[:n] * (scatter(n) - 0.5))) is None:
+        eigenvectors = _Eigenvectors(at, face)
+        if (d := eigenvectors.near(sizes * (scatter(n) - 0.5))) is None:
             return
-        yield (lowest := d)
-        moves = inward * ~face * np.concatenate((d, pattern.times(at.point.jacobian, d)))
-        blocked = moves * np.sign(moves.sum() or 1.0) < -NEAR
-        if not (is_indefinite and blocked.any() and remaining):
+        lowest = d
+        if eigenvectors.is_indefinite:
+            sampler.tighten()
+        yield lowest
+        moves = inward * ~face * at.changes(lowest)
+        is_blocked = moves * np.sign(moves.sum() or 1.0) < -NEAR
+        if not (eigenvectors.is_indefinite and is_blocked.any()):
             break
-        face = face | (blocked if remaining > 1 else is_weak)
-    inside = inward[:n] + pattern.transposed_times(at.point.jacobian, inward[n:])
+        face = face | (is_blocked if remaining > 1 else is_weak)
+    interior = inward[:n] + model.jacobian_pattern.transposed_times(at.point.jacobian, inward[n:])
     parts = _singly(lowest, sizes)
-    seeds = [inside * sizes[:n] ** 2, _from_start(at)]
-    seeds += [lowest - 2 * parts[0]]  # which turns a product's sign
-    seeds += [sizes[:n] * (scatter(n, seed + 1) - 0.5) for seed in range(SCATTERED)]
-    for seed in seeds + parts:
-        if (other := eigenvectors.near(seed)) is not None:
-            yield other
+    seeds = [
+        interior * sizes**2,
+        at.point.x - model.scaled_variables(model.problem.x_start),
+        lowest - 2 * parts[0],  # which turns the sign of a product
+        *(sizes * (scatter(n, k + 1) - 0.5) for k in range(SCATTERED)),
+        *parts,
+    ]
+    yield from (d for d in map(eigenvectors.near, seeds) if d is not None)
 
 
-def _singly(d: Reals, sizes: Reals) -> list[Reals]:
-    """The longest components of a direction."""
-    longest = np.argsort(-np.abs(d / sizes[: len(d)]), kind="stable")[:SINGLY]
-    return [np.where(np.arange(len(d)) == j, d, 0.0) for j in longest]
+def _along_valley(
+    at: KktPoint, active: Mask, sampler: Sampler, flat: Reals | None
+) -> ModelPoint | None:
+    """Peano's (y - x^2)(y - 2 x^2) rises along every line from 0, and yet falls along a parabola.
+    So one variable follows the flat direction, and a Newton step makes the others stationary."""
+    model, point, n = at.model, at.point, at.model.n
+    if flat is None or not sampler.rises_along(flat):
+        return None
+    fixed = active.copy()
+    fixed[np.abs(flat / at.x_sizes).argmax()] = True
+    if not (at.is_nonlinear & ~fixed[:n]).any():
+        return None
+    system = KktMatrix.fixing(at, fixed)
+    system.convexify(at.metric)
+
+    def on_floor(x: Reals) -> Reals:
+        trial = model.at(x)
+        slope = model.lagrangian_gradient(trial, at.y) + at.multipliers[:n]
+        if not np.isfinite(slope).all():
+            return x
+        d = system.solve(-slope * ~fixed[:n], (point.c - trial.c) * active[n:])[0]
+        return trial.x + d * ~fixed[:n]
+
+    return sampler.along([flat], on_floor)
 
 
 def _past_vanishing_gradients(
@@ -146,47 +176,52 @@ def _past_vanishing_gradients(
 ) -> ModelPoint | None:
     """A row without a gradient, as x y <= 0 at the origin, can seem to hold what is free to go. So
     the objective's descent is sampled without it: straight, by parts, and aslant."""
-    model, n, sizes = at.model, at.model.n, at.sizes[: at.model.n]
+    model, n, sizes = at.model, at.model.n, at.x_sizes
     slopes = model.jacobian_pattern.largest_terms(at.point.jacobian, sizes)
-    steepest = np.abs(at.point.gradient * sizes).max()
-    vanishes = (slopes <= NEAR * model.row_sizes) & (
-        NEAR * np.abs(at.y) * model.row_sizes > steepest
-    )
+    is_huge = NEAR * np.abs(at.y) * model.row_sizes > np.abs(at.point.gradient * sizes).max()
+    vanishes = is_huge & (slopes <= NEAR * model.row_sizes)
     if not vanishes.any():
         return None
-    free = KktPoint(model, at.point, at.y * ~vanishes)
-    descent = free.multipliers[:n] * sizes * ~free.near[:n]
-    if (most := np.abs(descent).max()) <= NEAR * at.typical_term:
+    without = KktPoint(model, at.point, at.y * ~vanishes)
+    descent = without.descent * sizes
+    if (steepest := np.abs(descent).max()) <= NEAR * at.typical_term:
         return None
-    active = active & free.near & ~np.append(np.zeros(n, np.bool_), vanishes)
-    system = KktMatrix(free, np.where(active, np.inf, 0.0))
-    system.convexify(free.metric, 1.0)
+    active = active & without.near & ~np.append(np.zeros(n, np.bool_), vanishes)
+    system = KktMatrix.fixing(without, active)
+    system.convexify(without.metric, 1.0)
     seeds = [descent, *_singly(descent, np.ones(n))]
-    seeds += [descent + most * (2 * scatter(n, seed) - 1) for seed in range(SCATTERED)]
-    directions = (system.solve(seed * most / sizes)[0] * ~active[:n] for seed in seeds)
-    return Sampler(free, active, tolerances, at.y).along(directions)
+    seeds += [descent + steepest * (2 * scatter(n, k) - 1) for k in range(SCATTERED)]
+    directions = (system.solve(seed * steepest / sizes)[0] * ~active[:n] for seed in seeds)
+    return Sampler(without, active, tolerances, at.y).along(directions)
 
 
-def _from_start(at: KktPoint) -> Reals:
-    return at.point.x - at.model.scaled_variables(at.model.problem.x_start)
+def _singly(d: Reals, sizes: Reals) -> list[Reals]:
+    """The longest components of a direction."""
+    longest = np.argsort(-np.abs(d / sizes), kind="stable")[:SINGLY]
+    return [np.where(np.arange(len(d)) == j, d, 0.0) for j in longest]
 
 
 class _Eigenvectors:
-    """Of least curvature, by inverse iteration; each is given out once."""
+    """Of the least curvature with some items fixed, by shifted inverse iteration."""
 
-    def __init__(self, at: KktPoint, system: KktMatrix, fixed: Mask, iterations: int) -> None:
-        self._system, self._iterations, n = system, iterations, at.model.n
-        self._sizes, self._free = at.sizes[:n], ~fixed[:n]
+    def __init__(self, at: KktPoint, fixed: Mask) -> None:
+        self._system = KktMatrix.fixing(at, fixed)
+        shift = self._system.convexify(at.metric, NEGLIGIBLE, closely=True)
+        self.is_indefinite = shift > NEGLIGIBLE
+        # A negative eigenvalue is less well apart from the others than a zero one.
+        self._iterations = (3 if self.is_indefinite else 1) * INVERSE_ITERATIONS
+        self._sizes, self._free = at.x_sizes, ~fixed[: at.model.n]
         self._metric = at.metric * self._free * at.is_nonlinear
         self._seen: list[Reals] = []
 
     def near(self, d: Reals) -> Reals | None:
-        for _ in range(self._iterations if d.any() else 0):
-            d = self._system.solve(self._metric * d)[0] * self._free
-            d = d / max(np.abs(d / self._sizes).max(), 1e-300)
-        scaled = d / self._sizes
-        scaled /= max(float(scaled @ scaled) ** 0.5, 1e-300)
-        if not d.any() or any(abs(scaled @ other) > 0.995 for other in self._seen):
+        """None if it is zero, or has been given out before."""
+        for _ in range(self._iterations):
+            if not (weighted := self._metric * d).any():
+                return None
+            d = self._system.solve(weighted)[0] * self._free
+            d = d / max(float(np.linalg.norm(d / self._sizes)), 1e-300)
+        if any(abs(d / self._sizes @ other) > 0.995 for other in self._seen):
             return None
-        self._seen.append(scaled)
+        self._seen.append(d / self._sizes)
         return d
