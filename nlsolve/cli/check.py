@@ -9,6 +9,7 @@ import numpy as np
 from nlsolve.ampl.answer import Answer, read_sol
 from nlsolve.ampl.nl import read_nl
 from nlsolve.cli.refinement import refinement
+from nlsolve.driver.ranking import is_better
 from nlsolve.errors import InputError
 from nlsolve.kernels.arrays import Reals
 from nlsolve.model.bounds import without_huge_bounds
@@ -139,6 +140,12 @@ def _examine(problem: Nlp, answer: Answer, x: Reals, options: Options) -> Findin
                 f"and by {refined.distance:.1e} of their sizes in the variables"
             ]
             verdict = refined.optimum if refined.is_close else verdict
+    # Where a slope has underflowed, samples cannot tell a plateau from a minimum.
+    if verdict.evidence in (Evidence.FLAT, Evidence.FIRST_ORDER):
+        first = verify(problem, start, None, tolerances, wanted=None)
+        if is_better(problem, first, verdict):
+            shortfalls = [f"the point is flat, and the start is better, at {first.point.f:.6g}"]
+            verdict, accuracy = given, []
     notes = [] if y is None else _other_duals(problem, given, verdict, options)
     # At a nonsmooth point no duals make the gradient vanish, so the file's cannot be refuted.
     if notes and _is_stationary(

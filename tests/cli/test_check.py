@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from nl_writer import exp, write_model
+from nl_writer import exp, total, write_model
 from nonsmooth_models import MODELS
 
 import nlsolve
@@ -128,3 +128,18 @@ def test_ignored_integers_are_mentioned(tmp_path, capsys):
     path = write_model(tmp_path / "m.nl", lambda x: (x[0] - 0.5) ** 2, start=[0], integers=1)
     assert is_confirmed(path, [0.5])
     assert "1 integer variable is taken as continuous, 1 fractional" in capsys.readouterr().out
+
+
+def test_a_plateau_that_is_worse_than_the_start_is_not_confirmed(tmp_path, capsys):
+    def objective(x):
+        return total((x[0] * exp(-x[1] * t) - 9 * 0.5 ** (t / 1e8)) ** 2 for t in (0, 1e8, 2e8))
+
+    path = write_model(tmp_path / "m.nl", objective, start=[8, 5e-9], bounds=[(0, None), (0, 1)])
+    assert not is_confirmed(path, [9, 0.5])
+    assert "in doubt" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("value", ["nan", "inf", "-inf", "1e308"])
+@pytest.mark.parametrize("name", ["weber", "tariff"])
+def test_numbers_out_of_range_are_not_confirmed(tmp_path, name, value):
+    assert not is_confirmed(written(tmp_path, name), [value, 1])
