@@ -57,7 +57,8 @@ def contents(path):
     parts = [
         *functions.values(x), *functions.derivatives(x),
         functions.hessian(x, 1, np.ones(problem.m)),
-        x, problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper, *problem.complementarity,
+        x, problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper,
+        *problem.complementarity,
         *problem.variable_suffixes.values(), *problem.row_suffixes.values(),
     ]  # fmt: skip
     return np.hstack(parts).tolist()

@@ -76,7 +76,7 @@ def spread_directions(graph: Graph, ranges: Ranges, directions: Bytes, heads: In
             )
             second = second if operation == MUL else _through(second, -1.0, -1.0)
         elif operation == LOG or operation == LOG10 or (k == k and k != np.floor(k)):
-            # The edge of the domain acts like a row.
+            # The boundary of the domain acts like a row.
             first = second = (_through(wanted, k, k) if k == k else wanted) | (UP * (low[a] < 0.0))
         elif operation == ABS or operation == COSH or k % 2.0 == 0.0:
             first = second = _through(_through(wanted, k, k) if k == k else wanted, low[a], high[a])

@@ -1,4 +1,4 @@
-"""Finds the kinks of a graph, and rewrites in place those that are simpler than they look."""
+"""Finds a graph's nonsmooth terms, and rewrites in place those that are simpler than they look."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from nlsolve.kernels.expressions.operations import (
 )
 from nlsolve.kernels.toolchain.compile import helper, kernel
 
-# What a node is. Where it is used, a HARMLESS kink has two derivatives, as in |x|^3; a BENT one has
+# What a node is. Where it is used, a HARMLESS term has two derivatives, as in |x|^3; a BENT one has
 # a jump in the second, as in x |x|; and a MILD one has only the first, as in |x|^1.5.
 SMOOTH, HARMLESS, BENT, MILD, SHARP, SWITCH = range(6)
 
@@ -138,19 +138,19 @@ def _soften_product(
         else:
             at += 1
     for i in range(end):
-        kink = factors[i]
-        if kink >= n and nodes[3 * kink] == ABS and uses[kink] == 1:
-            u, order = core_of(nodes, n, node_at(nodes, kink)[1], ranges.low, False)[0], 0.0
+        factor = factors[i]
+        if factor >= n and nodes[3 * factor] == ABS and uses[factor] == 1:
+            u, order = core_of(nodes, n, node_at(nodes, factor)[1], ranges.low, False)[0], 0.0
             for j in range(end):
-                if ranges.digests[factors[j]] in (ranges.digests[u], ranges.digests[kink]):
+                if ranges.digests[factors[j]] in (ranges.digests[u], ranges.digests[factor]):
                     order += powers[j]
             if order > 1.0:
-                kinds[kink] = _kind_of(order)
+                kinds[factor] = _kind_of(order)
 
 
 @kernel
 def classify(graph: Graph, ranges: Ranges, kinds: Bytes) -> bool:
-    """Fill in `kinds`. Remove the kinks that lie beyond the bounds; return whether any did."""
+    """Fill in `kinds`. Simplify terms that are smooth within the bounds; return whether any was."""
     n, nodes, low, high = graph.n, graph.nodes, ranges.low, ranges.high
     count, removed = len(nodes) // 3, False
     uses, degrees = np.zeros(len(low), np.uint8), np.zeros(len(low), np.uint8)

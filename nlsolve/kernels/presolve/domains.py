@@ -40,8 +40,9 @@ from nlsolve.kernels.expressions.operations import (
 from nlsolve.kernels.toolchain.compile import helper, kernel
 
 # What an operation asks of its argument. It has no value outside an OPEN range, nor outside a
-# CLOSED one, on whose boundary it lacks a derivative. A BASE needs its range only for the derivative in
-# the exponent. A NONZERO argument may have either sign, and one out of a MODERATE range overflows.
+# CLOSED one, on whose boundary it lacks a derivative. A BASE needs its range only for the
+# derivative in the exponent. A NONZERO argument may have either sign, and one out of a MODERATE
+# range overflows.
 ANY, OPEN, CLOSED, BASE, NONZERO, MODERATE = range(6)
 LARGEST_EXPONENT = 700.0
 CONSTANT, GENERAL = -1, -2
@@ -71,7 +72,7 @@ def _may_have_boundary(operation: int) -> bool:
 
 @helper
 def _forms(graph: Graph, lower: Reals, upper: Reals, everywhere: bool) -> Forms:
-    """Unless `everywhere`, only the nodes under an operation that may have a boundary are studied."""
+    """Unless `everywhere`, only nodes under an operation that may have a boundary are studied."""
     nodes, count = graph.nodes, len(graph.nodes) // 3
     size = count + len(graph.constants)
     variables, slopes, offsets = np.empty(size, np.int32), np.zeros(size), np.zeros(size)
@@ -171,7 +172,7 @@ def _constant_values(forms: Forms) -> Reals:
 
 @kernel
 def has_boundaries(graph: Graph) -> bool:
-    """Whether any operation could have an OPEN or CLOSED domain; most models need look no further."""
+    """Whether any operation could have an OPEN or CLOSED domain; in most models none can."""
     for node in range(graph.n, len(graph.nodes) // 3):
         operation, b = graph.nodes[3 * node], graph.nodes[3 * node + 2]
         if operation == POW and (b >= 0 or graph.constants[~b] != np.floor(graph.constants[~b])):

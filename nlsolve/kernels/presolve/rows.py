@@ -72,15 +72,15 @@ def _hand_on(
                 return False
             if abs(value) <= ROUNDING * own:
                 value = size = 0.0
-            miss = sign * (value - bounds[opposite])
-            if miss > ROUNDING * own:
-                # One number against zero has no unit to be large in, so that is left to the judge.
+            violation = sign * (value - bounds[opposite])
+            if violation > ROUNDING * own:
+                # One number against zero has no unit to be large in, so the verifier decides.
                 numbers = (terms != 0) + (stated != 0) + (bounds[opposite] != 0)
-                if numbers < 2 or miss <= tolerance * (max(own, size) + sizes[opposite]):
+                if numbers < 2 or violation <= tolerance * (max(own, size) + sizes[opposite]):
                     return False
                 if writing:
                     ledger.clashes[i] = -sign if slope > 0 else sign
-            if miss >= -ROUNDING * own:
+            if violation >= -ROUNDING * own:
                 value = bounds[opposite]
             if writing and sign * (value - bounds[here]) >= -ROUNDING * own:
                 ledger.owners[here], sizes[here] = i, max(size, abs(value))
@@ -206,7 +206,7 @@ def remove_rows(rows: Rows, usable: Mask, tolerance: float, ledger: Ledger) -> i
 
 @kernel
 def return_multipliers(rows: Rows, ledger: Ledger, reduced: Reals, y: Reals) -> None:
-    """Move each variable's reduced cost to the row that gave the bound which holds it.
+    """Move each variable's reduced cost to the row that gave its active bound.
 
     The row then pushes on the variables that were fixed before it, hence the reverse order.
     """
