@@ -8,9 +8,10 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.steps import barrier
-from nlsolve.kernels.steps.rounding import ROUNDING
+from nlsolve.kernels.steps.rounding import ACCUMULATED, ROUNDING
 from nlsolve.methods.ipm.interior import Interior, Primal, State, Step
 from nlsolve.methods.ipm.newton import NewtonSystem
+from nlsolve.methods.shared.objective import objective_change
 from nlsolve.model.convexity import is_convex
 
 GAMMA_THETA, GAMMA_PHI, ETA_PHI = 1e-5, 1e-8, 1e-8
@@ -61,7 +62,7 @@ class FilterSearch:
 
     def admits(self, primal: Primal) -> bool:
         phi, mu = primal.phi(self._mu), self._mu
-        phi -= ROUNDING * abs(phi)
+        phi -= ACCUMULATED * abs(phi)
         return all(primal.theta <= theta or phi <= f + mu * bar for theta, f, bar in self._filter)
 
     def remember(self, primal: Primal) -> None:
@@ -137,7 +138,8 @@ class FilterSearch:
         primal, mu = self._state.primal, self._mu
         if not (trial.point.defined and trial.theta <= self._theta_max):
             return False
-        rise = trial.phi(mu) - primal.phi(mu) - ROUNDING * abs(primal.phi(mu))
+        rise = objective_change(self._interior.model, primal.point, trial.point)
+        rise += mu * (trial.barrier - primal.barrier) - ROUNDING * abs(primal.phi(mu))
         switching = slope < 0 and alpha > self._switching_length(slope)
         armijo = rise - self._allowance <= ETA_PHI * alpha * slope  # (20)
         if switching and primal.theta <= self._theta_min:
