@@ -40,7 +40,7 @@ def test_penalties_rise_to_a_large_multiplier(tmp_path):
     assert result.duals == pytest.approx([1e5])
 
 
-def test_an_infeasible_model_ends_at_the_least_squared_violation(tmp_path):
+def test_an_infeasible_model_ends_at_the_least_l1_violation(tmp_path):
     model = {
         "objective": lambda x: -5 * x[0] + x[1] ** 2,
         "rows": lambda x: [(None, x[0] ** 2 + x[1] ** 2, 1), (3, x[0] + x[1], None)],
@@ -48,7 +48,8 @@ def test_an_infeasible_model_ends_at_the_least_squared_violation(tmp_path):
     }
     result = solve(tmp_path, model)
     assert result.status is Status.INFEASIBLE
-    assert result.x == pytest.approx([0.75 ** (1 / 3)] * 2, abs=1e-4)
+    assert result.x == pytest.approx([0.5**0.5] * 2, abs=1e-4)
+    assert result.history[-1].phase == "feasibility"
 
 
 def test_a_maximum_of_the_violation_is_not_called_infeasible(tmp_path):

@@ -190,6 +190,14 @@ def test_algencans_update_raises_c_unless_the_violation_has_halved(tmp_path, x, 
     model = unscaled_model(tmp_path, rows=lambda x: [(0, x[0], 0)], start=[1])
     first, later = (Penalty(estimate_at(model, "afs", [at]), 8.0) for at in (1, x))
     updates = PenaltyUpdates(first, Newton(first.estimate.constraints))
-    settled = Direction(np.zeros(1), 0.0, np.zeros(1), 0.0)
+    settled = Direction(np.zeros(1), 0.01, np.zeros(1), 0.0)
     penalties = [updates.after_step(later, settled, 1.0).c for _ in range(REVIEW_PERIOD)]
     assert penalties[-2:] == [8, c]
+
+
+def test_c_rises_at_once_at_an_infeasible_minimiser_of_the_penalty(tmp_path):
+    model = unscaled_model(tmp_path, rows=lambda x: [(0, x[0], 0)], start=[1e-9])
+    penalty = Penalty(estimate_at(model, "afs", [1e-9]), 8.0)
+    updates = PenaltyUpdates(penalty, Newton(penalty.estimate.constraints))
+    null = Direction(np.zeros(1), 0.0, np.zeros(1), 0.0)
+    assert updates.after_step(penalty, null, 1.0).c == 80

@@ -143,7 +143,7 @@ def test_step_5_follows_the_arc_unless_the_correction_is_the_longer(tmp_path, t,
         return alpha < 0.5
 
     linear = Linearization(model, model.start)
-    arc_search(linear, np.array([1.0, 0]), is_enough, lambda _: np.array([0, t]))
+    arc_search(linear, np.array([1.0, 0]), is_enough, lambda *_: np.array([0, t]))
     assert seen == trials
 
 

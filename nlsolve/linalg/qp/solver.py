@@ -21,8 +21,8 @@ from nlsolve.linalg.qp.systems import ActiveSetSystem
 LEAST_CURVATURE = 1e-10
 """Added to H, relative to the gradient. It picks the shortest of many solutions, as of an LP."""
 SHIFT_GROWTH = 4.0
-FIRST_SHIFT = 1.1 * SHIFT_GROWTH**-7
-"""A shift that grows from here passes just above 1, which makes any H convex."""
+FIRST_SHIFT, LEAST_SHIFT = 1.1 * SHIFT_GROWTH**-7, 1.1 * SHIFT_GROWTH**-20
+"""A shift that grows from either passes just above 1, which makes any H convex."""
 STIFF, FIRM, SOFT = 1e-9, 1e-5, 1e-2
 """The constraints' softness over the curvature: to try a guess, and to search from near or afar."""
 HARDENING = 0.03
@@ -38,17 +38,21 @@ class QpSolver:
     ) -> None:
         self._expired, self._workspace = expired, workspace
         self._system: ActiveSetSystem | None = None
+        self._first_shift = FIRST_SHIFT
 
     def solve(self, qp: Qp, guess: Reals | None = None, shift: float = 0.0) -> Solution:
         """Solve with a shift of at least `shift`, from the active set of multipliers `guess`."""
         guess = np.zeros(len(qp.lower)) if guess is None else guess
         run = _Run(self._system_for(qp), qp, guess, np.zeros(len(qp.gradient)), shift, True)
-        return run.solve(MOST_FACTORIZATIONS, self._expired)
+        solution = run.solve(MOST_FACTORIZATIONS, self._first_shift, self._expired)
+        if solution.shift and not shift:  # a shift that is larger than needed shortens every step
+            self._first_shift = min(max(solution.shift / SHIFT_GROWTH**2, LEAST_SHIFT), FIRST_SHIFT)
+        return solution
 
     def unshifted(self, qp: Qp, shifted: Solution) -> Solution:
         """A short search, from a shifted solution, for a local minimiser with H as it is."""
         run = _Run(self._system_for(qp), qp, shifted.y, shifted.d, shifted.shift, False)
-        return run.solve(MOST_UNSHIFTED, self._expired)
+        return run.solve(MOST_UNSHIFTED, self._first_shift, self._expired)
 
     def _system_for(self, qp: Qp) -> ActiveSetSystem:
         self._system = self._system or ActiveSetSystem(qp, self._workspace)
@@ -85,8 +89,10 @@ class _Run:
         self.budget, self.least_softness = 0, 0.0
         self._soften(STIFF)
 
-    def solve(self, most_factorizations: int, expired: Callable[[], bool]) -> Solution:
-        self.expired = expired
+    def solve(
+        self, most_factorizations: int, first_shift: float, expired: Callable[[], bool]
+    ) -> Solution:
+        self.first_shift, self.expired = first_shift, expired
         self.budget, last_residual, repairs = most_factorizations, inf, 2
         for number in range(MOST_ROUNDS):
             if self._is_spent():
@@ -186,7 +192,7 @@ class _Run:
             surplus = self.system.factor(self.qp, diagonal, active, self.softness)
             if surplus <= 0 or shift > 1e10:
                 break
-            shift = SHIFT_GROWTH * shift or max(self.shift / SHIFT_GROWTH, FIRST_SHIFT)
+            shift = SHIFT_GROWTH * shift or max(self.shift / SHIFT_GROWTH, self.first_shift)
         self.factored = None if surplus else active
         if not surplus:
             self.shift, self.is_newton = shift or self.shift, self.convexify or not shift

@@ -6,7 +6,7 @@ from nlsolve.methods.exact_penalty.estimate import Estimate
 from nlsolve.support.lazy import lazy
 
 XI = 10.0
-LARGEST_PENALTY = 1e13
+LARGEST_PENALTY = 1e18
 
 
 class Penalty:

@@ -1,11 +1,15 @@
 """The choices of c other than by the test function, which by itself raises c too seldom."""
 
+from math import inf
+
+from nlsolve.kernels.steps.rounding import ROUNDING
 from nlsolve.methods.exact_penalty.estimate import Estimate
 from nlsolve.methods.exact_penalty.newton import Direction, Newton
 from nlsolve.methods.exact_penalty.penalty import Penalty
 
 STEERING, MOST_STEERINGS = 0.1, 3
 
+SETTLED, MINIMISED = 0.1, 1e-6
 REVIEW_PERIOD = 10
 """The iterations that stand for one outer iteration of ALGENCAN."""
 
@@ -47,15 +51,18 @@ class PenaltyUpdates:
         return reached
 
     def _violation_persists(self, reached: Penalty, direction: Direction | None) -> bool:
-        """ALGENCAN's test, that the violation has not halved since the last review."""
+        """ALGENCAN's test, that the violation has not halved since the last review.
+
+        It is meant for a minimiser of w_c, where a step gains little of the penalty term. If a step
+        gains next to nothing, there is no need to wait for the review.
+        """
         violation = reached.estimate.violation
         self._age += 1
-        fleeing = violation > 100 * max(1.0, self._violation)
-        if self._age < REVIEW_PERIOD and not fleeing:
+        term = reached.c * violation * violation if violation > ROUNDING else 0.0
+        gain = inf if direction is None else direction.curvature
+        is_certain = violation > 100 * max(1.0, self._violation) or 0 <= gain < MINIMISED * term
+        if self._age < REVIEW_PERIOD and not is_certain:
             return False
-        stuck = violation > max(0.5 * self._violation, 1e-8)
-        # The test is meant for a minimiser of w_c, where a step gains little of the penalty term.
-        term = reached.c * violation * violation
-        settled = direction is not None and direction.curvature < 0.1 * term
+        is_stuck = violation > 0.5 * self._violation and gain < SETTLED * term
         self._violation, self._age = violation, 0
-        return fleeing or (stuck and settled)
+        return is_certain or is_stuck

@@ -9,6 +9,7 @@ from collections.abc import Generator
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
+from nlsolve.kernels.steps.vectors import largest
 from nlsolve.methods.ipm.barrier_update import BarrierUpdate
 from nlsolve.methods.ipm.convex import PredictorCorrector, is_convex_program
 from nlsolve.methods.ipm.interior import Interior, Primal, State
@@ -24,6 +25,9 @@ from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
 STUCK_AT_FLOOR = 3
+LARGEST_ESTIMATE = 1e3
+DRIFT = 1e4
+"""Multipliers that are so many times their least-squares estimate are replaced by it."""
 RESTORED = 0.1
 """Restoration hands back once it has cut the violation to this part."""
 
@@ -82,11 +86,11 @@ class _Run:
     def __init__(self, model: Model, start: Start, options: Options) -> None:
         self.model, self.interior = model, Interior(model, options.tolerances)
         self.newton = _newton(self.interior, options)
-        self._start, self._options = start, options
+        self._start, self._options, self._needed_multiplier = start, options, 0.0
 
     def _begin(self) -> Generator[Iterate, None, State | Ending]:
         """The first state, after Mehrotra's method if that suits the model and falls short."""
-        (point, y, z, _), options, interior = self._start, self._options, self.interior
+        (point, y, z, *_), options, interior = self._start, self._options, self.interior
         state = None if y is None else warm_state(interior, point, y, z)
         mu, is_new = WARM_MU if state else options.mu_init, True
         may = not state and options.mu_strategy == "adaptive" and len(interior.bounds.place)
@@ -134,6 +138,7 @@ class _Run:
             else:
                 yield self._iterate(move)
                 state = self.interior.with_interior(barrier.unjam(move))
+                state = self._with_bounded_multipliers(state)
             stuck = move is None or move.negligible
             hopeless = barrier.at_floor or not self.newton.factored
             stuck_at_floor = stuck_at_floor + 1 if stuck and hopeless else 0
@@ -166,7 +171,24 @@ class _Run:
         return self._with_multipliers(primal, np.full(len(primal.gap), 10 * options.mu_init))
 
     def _with_multipliers(self, primal: Primal, z: Reals) -> State:
-        return State(self.model, primal, self.newton.estimate_multipliers(primal, z), z)
+        y = self.newton.least_squares_multipliers(primal, z)
+        return State(
+            self.model, primal, y if largest(y) <= LARGEST_ESTIMATE else np.zeros_like(y), z
+        )
+
+    def _with_bounded_multipliers(self, state: State) -> State:
+        """Not in the paper. The linearisations of dependent rows are inconsistent, and y then grows
+        in the null space of J', which ruins the Hessian. Least squares have no such part."""
+        primal, size = state.primal, largest(state.y)
+        if size <= DRIFT * max(1.0, largest(primal.point.gradient), self._needed_multiplier):
+            return state
+        y = self.newton.least_squares_multipliers(primal, state.z)
+        estimated = State(self.model, primal, y, state.z)
+        errors = [self.interior.errors(one, self.barrier.mu).mean for one in (estimated, state)]
+        if DRIFT * largest(y) <= size and errors[0] <= errors[1]:
+            return estimated
+        self._needed_multiplier = size / DRIFT**0.5
+        return state
 
     def _iterate(self, move: Accepted) -> Iterate:
         own = {"mu": self.barrier.mu, "trials": move.trials, "dual step": move.dual_alpha}

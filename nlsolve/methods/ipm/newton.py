@@ -17,7 +17,6 @@ from nlsolve.linalg.sparse import Pattern
 from nlsolve.methods.ipm.interior import Interior, Primal, State, Step
 
 NO_CORRECTION = np.zeros(0)
-LARGEST_ESTIMATE = 1e3
 
 
 class NewtonSystem:
@@ -87,8 +86,8 @@ class NewtonSystem:
         )
         return Step(dw, solution[self._model.n :], dgap, dz, gap_used, z_used)
 
-    def estimate_multipliers(self, primal: Primal, z: Reals) -> Reals:
-        """The y of least dual residual, or zero if that is too large to be of use."""
+    def least_squares_multipliers(self, primal: Primal, z: Reals) -> Reals:
+        """The y of least dual residual; the shortest, if rows are dependent."""
         model, bounds = self._model, self._bounds
         if model.m == 0:
             return np.zeros(0)
@@ -97,8 +96,7 @@ class NewtonSystem:
         no_hessian = np.zeros(len(self._hessian_pattern().columns))
         dual_diagonal = np.where(model.equalities, 1e-10, 1.0)
         self.kkt.factor(no_hessian, np.ones(model.n), primal.point.jacobian, dual_diagonal)
-        y = self.kkt.solve(rhs, False)[model.n :]
-        return y if largest(y) <= LARGEST_ESTIMATE else np.zeros(model.m)
+        return self.kkt.solve(rhs, False)[model.n :]
 
     def _system(self) -> KktSystem:
         return self._model.kkt()

@@ -10,8 +10,7 @@ from math import inf
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.methods.ipm import seek_feasibility
-from nlsolve.methods.penalty_ipm.path import Path, PathEnd
+from nlsolve.methods.penalty_ipm.path import FeasibilityPath, Path, PathEnd
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
 from nlsolve.methods.shared.barriers import inside
 from nlsolve.methods.shared.protocol import Ending, Iterates, Start
@@ -33,10 +32,12 @@ LARGEST_WARM_MULTIPLIER = 1e3
 UNBOUNDED_MULTIPLIER = 1e6
 COLLAPSE = 1e3
 BOUND_PUSH = 0.01
+INCUMBENT = 1e-5
+"""The factor on the first mu and on the push from the bounds, at a point that is to be improved."""
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
-    """Algorithm 3, but its phase without f minimises the squared violation, not the l1 norm."""
+    """Algorithm 3."""
     paths = _Paths(model, options)
     path = paths.first(start)
     yield path.iterate()
@@ -63,10 +64,10 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
                 point, hopeless = origin, True
         if not feasible and (futile >= FUTILE_RAISES or hopeless):
             target = RESTORED_PART * min(model.violation(point), target)
-            restored = yield from seek_feasibility(model, point, options, target)
-            if isinstance(restored, Ending):
-                return restored
-            point, futile = restored, 0
+            phase = paths.without_objective(path, point, target)
+            if (end := (yield from phase.follow())) is not PathEnd.RESTORED:
+                return Ending.LEAST_VIOLATION if end is PathEnd.LEAST_VIOLATION else Ending.STALLED
+            point, futile = phase.state.point, 0
         path = paths.raised(path, point)
 
 
@@ -82,9 +83,10 @@ class _Paths:
         model = self._model
         y = np.zeros(model.m) if start.y is None else np.nan_to_num(start.y)
         y = np.clip(y, -LARGEST_WARM_MULTIPLIER, LARGEST_WARM_MULTIPLIER)
-        point = inside(model, start.point, BOUND_PUSH)
+        nearness = INCUMBENT if start.is_incumbent else 1.0
+        point = inside(model, start.point, nearness * BOUND_PUSH)
         cost = FIRST_PENALTY * model.violation(point)
-        mu = max(FIRST_MU, CENTRING * cost / max(model.m, 1))
+        mu = max(nearness * FIRST_MU, CENTRING * cost / max(model.m, 1))
         return self._path(np.maximum(FIRST_PENALTY, NU * np.abs(y)), point, y, mu, None)
 
     def afresh(self, point: ModelPoint) -> Path:
@@ -109,6 +111,9 @@ class _Paths:
         state, penalties = path.state, path.relaxation.penalties
         lowered = np.clip(NU * np.abs(state.y), penalties / NU, penalties)
         return self._path(lowered, state.point, state.y, path.mu, state)
+
+    def without_objective(self, path: Path, point: ModelPoint, target: float) -> Path:
+        return FeasibilityPath(path, self._system, self._options, point, target)
 
     def _path(
         self, penalties: Reals, point: ModelPoint, y: Reals, mu: float, former: State | None

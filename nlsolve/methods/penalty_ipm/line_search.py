@@ -10,6 +10,7 @@ from nlsolve.kernels.steps import barrier, elastic
 from nlsolve.kernels.steps.rounding import ROUNDING
 from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step
 from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
+from nlsolve.methods.shared.objective import objective_change
 from nlsolve.model.prepared import ModelPoint
 
 ARMIJO = 1e-4
@@ -30,7 +31,7 @@ class Advance(NamedTuple):
 class Trial(NamedTuple):
     point: ModelPoint
     gaps: Reals
-    merit: float
+    merit: float  # less the objective at the search's origin
 
 
 class LineSearch:
@@ -48,7 +49,7 @@ class LineSearch:
 
     def run(self) -> Advance | None:
         relaxation, state, step = self._relaxation, self._state, self._step
-        merit = relaxation.merit(state.point.f, state.gaps, self._mu)
+        merit = relaxation.merit(0.0, state.gaps, self._mu)
         noise = relaxation.noise(state) + ROUNDING * abs(merit)
         size = float((np.abs(step.x) / (1.0 + np.abs(state.point.x))).max())
         first = alpha = self._first_length(LONGEST_MOVE / max(size, LONGEST_MOVE))
@@ -97,7 +98,8 @@ class LineSearch:
             linear = state.point.c + alpha * step.c
             error = trial.point.c - linear
             gaps = relaxation.relax(linear, relaxation.split(trial.gaps)[2], mu)
-            if not relaxation.merit(trial.point.f + float(state.y @ error), gaps, mu) <= halfway:
+            merit = relaxation.merit(trial.point.f - state.point.f, gaps, mu)
+            if not merit + float(state.y @ error) <= halfway:
                 break
             correction = self._correction + self._newton.correction(error)
             corrected = self._trial(alpha * step.x + correction)
@@ -121,7 +123,8 @@ class LineSearch:
         if not point.defined:
             return None
         gaps = relaxation.relax(point.c, distance, self._mu)
-        merit = relaxation.merit(point.f, gaps, self._mu)
+        change = objective_change(relaxation.model, self._state.point, point)
+        merit = relaxation.merit(change, gaps, self._mu)
         return Trial(point, gaps, merit) if abs(merit) < inf else None
 
     def _accept(self, trial: Trial, alpha: float) -> State:

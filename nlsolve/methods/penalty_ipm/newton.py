@@ -42,7 +42,7 @@ class NewtonSystem:
         distance, z = relaxation.split(state.gaps)[2], relaxation.split(state.duals)[2]
         estimate, dual_diagonal = elastic.reduce_rows(sides, state.gaps, state.duals, mu, model.m)
         barrier_gradient, curvature = elastic.reduce_bounds(bounds, distance, z, mu, model.n)
-        hessian = model.hessian(point, state.y)
+        hessian = model.hessian(point, state.y, relaxation.weight)
         weights = _shift_weights(point.x)
         diagonal = curvature + damping * weights * weights
         if not self.corrector.factor(

@@ -3,6 +3,9 @@
 from collections.abc import Generator
 from enum import Enum, auto
 
+import numpy as np
+
+from nlsolve.kernels.steps.rounding import EPSILON
 from nlsolve.linalg.kkt import KktSystem
 from nlsolve.methods.penalty_ipm.line_search import Advance, LineSearch
 from nlsolve.methods.penalty_ipm.newton import NewtonSystem, Step
@@ -10,6 +13,7 @@ from nlsolve.methods.penalty_ipm.relaxation import Relaxation, State
 from nlsolve.methods.shared.barriers import final_mu
 from nlsolve.methods.shared.protocol import Iterate
 from nlsolve.methods.shared.termination import Termination
+from nlsolve.model.prepared import ModelPoint
 from nlsolve.options import Options
 
 BETA, BETA_HAT = 0.1, 1000.0
@@ -20,6 +24,8 @@ PATIENCE = 30
 CRAWL = 8
 """So many hard line searches in one barrier problem are a crawl."""
 NEARLY_FEASIBLE = 1e-3
+SMALL_GAP = 1e-4
+"""Of the duality gap without f, relative to the violation."""
 ROUNDS_AT_FLOOR, SMALLEST_MU = 15, 1e-30
 LEAST_DAMPING, LARGEST_DAMPING = 0.01, 1e4
 """The least, times mu, keeps x from drifting along directions on which nothing depends."""
@@ -32,6 +38,8 @@ class PathEnd(Enum):
     CRAWLING = auto()  # penalties far above the multipliers keep the steps short
     RUNAWAY = auto()  # the objective falls at the expense of a growing violation
     VIOLATED = auto()  # the penalty problem's solution will not be feasible
+    RESTORED = auto()  # without f, the violation has reached its target
+    LEAST_VIOLATION = auto()
 
 
 Stage = Generator[Iterate, None, PathEnd]
@@ -96,8 +104,8 @@ class Path:
             step, move = taken
             self.state = move.state
             yield self.iterate(move)
-            if self._runs_away(former, step):
-                return PathEnd.RUNAWAY
+            if end := self._early_end(former, step):
+                return end
             if self._is_centred():
                 return PathEnd.CENTRED
             if move.negligible:
@@ -137,6 +145,9 @@ class Path:
         explained = 0.5 * len(state.gaps) * self.mu if nearly_feasible else 0.0
         return bool(costs[relaxation.saturated(state)].sum() > explained)
 
+    def _early_end(self, former: State, step: Step) -> PathEnd | None:
+        return PathEnd.RUNAWAY if self._runs_away(former, step) else None
+
     def _runs_away(self, former: State, step: Step) -> bool:
         """Whether the step made the violation worse, and did so on purpose."""
         relaxation, model = self.relaxation, self._model
@@ -162,3 +173,37 @@ class Path:
         own = {"mu": self.mu, "penalty": self.relaxation.largest_penalty, "trials": trials}
         shift = self._newton.corrector.shift + self._damping
         return Iterate(self.state.point, self.state.y, own, step=alpha, shift=shift)
+
+
+class FeasibilityPath(Path):
+    """Algorithm 2 with f = 0 and d = e, until the violation is down to `target` or stationary."""
+
+    def __init__(
+        self, former: Path, system: KktSystem, options: Options, point: ModelPoint, target: float
+    ) -> None:
+        model, largest = former.relaxation.model, former.relaxation.largest_penalty
+        relaxation = Relaxation(model, np.ones(model.m), weight=0.0)
+        mu = max(former.mu / largest, SMALL_GAP * model.violation(point) / model.m)
+        state = relaxation.start(point, former.state.y / largest, mu)
+        super().__init__(relaxation, system, options, state, mu)
+        self._target = target
+
+    def iterate(self, move: Advance | None = None) -> Iterate:
+        return super().iterate(move)._replace(phase="feasibility")
+
+    def _early_end(self, former: State, step: Step) -> PathEnd | None:
+        point, gaps, duals, y, _ = self.state
+        violation = self._model.violation(point)
+        if violation <= self._target or self.is_feasible():
+            return PathEnd.RESTORED
+        # The weights y can prove a conflict before x has minimised the l1 norm of the violation.
+        is_solved = gaps @ duals <= SMALL_GAP * violation
+        if is_solved and self._termination.is_least_violation(point, y):
+            return PathEnd.LEAST_VIOLATION
+        return None
+
+    def _needs_higher_penalty(self) -> bool:
+        return False
+
+    def _floor(self) -> float:
+        return EPSILON * self._model.violation(self.state.point)

@@ -30,10 +30,10 @@ class State(NamedTuple):
 
 
 class Relaxation:
-    """Problem (3) for one penalty per row."""
+    """Problem (3) for one penalty per row; an objective `weight` of 0 leaves out f."""
 
-    def __init__(self, model: Model, penalties: Reals) -> None:
-        self.model, self.penalties = model, penalties
+    def __init__(self, model: Model, penalties: Reals, weight: float = 1.0) -> None:
+        self.model, self.penalties, self.weight = model, penalties, weight
         self.largest_penalty = float(penalties.max(initial=0.0))
         rows = finite_bounds(model.c_lower, model.c_upper)
         self.sides = elastic.Sides(rows.place, rows.sign, rows.value, penalties[rows.place])
@@ -50,11 +50,11 @@ class Relaxation:
 
     def merit(self, f: float, gaps: Reals, mu: float) -> float:
         """The barrier function rho of (4)."""
-        return f + elastic.merit_terms(self.sides, self.bounds.damping, gaps, mu)
+        return self.weight * f + elastic.merit_terms(self.sides, self.bounds.damping, gaps, mu)
 
     def state(self, point: ModelPoint, gaps: Reals, duals: Reals) -> State:
         y = elastic.net_multipliers(self.sides, duals, self.model.m)
-        return State(point, gaps, duals, y, self.model.lagrangian_gradient(point, y))
+        return State(point, gaps, duals, y, self.model.lagrangian_gradient(point, y, self.weight))
 
     def start(self, point: ModelPoint, y: Reals, mu: float, former: State | None = None) -> State:
         """A state with multipliers near y; a `former` one here lends its distances and z."""
@@ -94,4 +94,4 @@ class Relaxation:
         objective = abs(point.f) + float(np.abs(point.gradient) @ np.abs(point.x))
         terms = self.model.jacobian_pattern.largest_terms(point.jacobian, point.x) + np.abs(point.c)
         costs = np.minimum(sides.penalty, 10 * self.split(state.duals)[0])
-        return ROUNDING * (objective + float(costs @ terms.take(sides.place)))
+        return ROUNDING * (self.weight * objective + float(costs @ terms.take(sides.place)))

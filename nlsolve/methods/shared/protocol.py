@@ -22,6 +22,9 @@ class Start(NamedTuple):
     """The variables' net bound multipliers, positive at a lower bound. Only given with y."""
     expired: Callable[[], bool] = lambda: False
     """Whether a clock or a signal has ended the solve: a long subproblem should then give up."""
+    is_incumbent: bool = False
+    """Whether the point is feasible, and better than where an earlier run has ended. The method
+    should then descend from it, as centring it first would lead to the same end."""
 
 
 class Iterate(NamedTuple):

@@ -59,3 +59,13 @@ def relaxed(qp: Qp, r: Reals) -> Qp:
     equal = qp.lower == qp.upper
     lower = qp.lower + np.where(equal, r, np.minimum(r, 0.0))
     return qp._replace(lower=lower, upper=qp.upper + np.where(equal, r, np.maximum(r, 0.0)))
+
+
+def active_set(y: Reals) -> Reals:
+    """A guess that keeps only which constraints the multipliers y make active.
+
+    The multipliers of dependent rows stay near a guess, and so keep whatever part in the null space
+    of J' an inconsistent subproblem once gave them. That part distorts the Hessian and the penalty.
+    From this guess they are the shortest ones.
+    """
+    return 1e-6 * y

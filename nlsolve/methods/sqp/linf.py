@@ -14,8 +14,9 @@ from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.qp import Hessian, Qp, QpSolver
 from nlsolve.linalg.qp.norms import largest_violation_multipliers, with_largest_violation
 from nlsolve.methods.shared.bfgs import bfgs
+from nlsolve.methods.shared.objective import objective_change
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
-from nlsolve.methods.sqp.linearization import Linearization
+from nlsolve.methods.sqp.linearization import Linearization, active_set
 from nlsolve.methods.sqp.monitor import Monitor, usable_multipliers
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise
 from nlsolve.model.prepared import Model, ModelPoint
@@ -127,7 +128,7 @@ class _Subproblem:
         if capped := bool(solution.y[-1] > 0):
             penalties = penalties.updated(theta, penalties.slope(theta) + float(solution.y[-1]))
             solution = self._solver.solve(_elastic(qp, penalties, inf), solution.y)
-        self._guess = solution.y if solution.converged else None
+        self._guess = active_set(solution.y) if solution.converged else None
         p, lam = solution.d[:-1], largest_violation_multipliers(solution, model.m)
         zeta = float(np.abs(linear.excess(p)).max(initial=0.0))
         rise = float(p @ (gradient + 0.5 * hessian.times(p)))
@@ -146,12 +147,13 @@ def _search(linear: Linearization, step: _Step, corrector: QpSolver) -> Move | N
 
     def is_enough(trial: ModelPoint, alpha: float) -> bool:
         reached = _theta(model, trial)
-        fall = point.f - trial.f + penalties.charge(theta) - penalties.charge(reached)
+        fall = penalties.charge(theta) - penalties.charge(reached)
+        fall -= objective_change(model, point, trial)
         descends = fall >= RHO * alpha * max(step.decrease, 0.0) - noise  # (15), to rounding
         return descends and not (step.capped and reached > theta)
 
-    def correction(trial: ModelPoint) -> Reals:
-        return least_correction(corrector, linear, step.p, trial.c, step.lam)  # step 4
+    def correction(d: Reals, trial: ModelPoint) -> Reals:
+        return least_correction(corrector, linear, d, trial.c, step.lam)  # step 4
 
     return arc_search(linear, step.p, is_enough, correction)
 

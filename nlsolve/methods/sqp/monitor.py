@@ -26,7 +26,7 @@ class Monitor:
     ) -> None:
         self._model, self._violation = model, violation
         self._termination = Termination(model, options.tolerances)
-        self._least_error, self._idle = inf, 0
+        self._least_error, self._idle, self._rise = inf, 0, 0.0
         self._least_violated: tuple[float, ModelPoint] | None = None
         self._projector = QpSolver(start.expired, model.workspace)
         self.escapes = 0
@@ -70,7 +70,7 @@ class Monitor:
         The point need not be a minimiser: x'x = 1 has a zero gradient at the usual start, x = 0.
         From a suspected `saddle`, the first way out may be a neighbour that is no better.
         """
-        self.escapes, self._idle = self.escapes + 1, 0
+        self.escapes, self._idle, self._rise = self.escapes + 1, 0, 0.0
         if self.escapes > MOST_ESCAPES:
             return None
         if self._least_violated and self._least_violated[0] < 0.9 * self._violation(point):
@@ -93,7 +93,9 @@ class Monitor:
         )
         # Near a least violation the merit function is flat, and small gains are all there are.
         gain = (1e-11 if feasible else 1e-13) * abs(merit)
-        fell = merit - next_merit > gain or measures.error < 0.9 * self._least_error
+        fall = merit - next_merit - self._rise
+        self._rise = max(-fall, 0.0)  # what rounding let through is no progress when it is undone
+        fell = fall > gain or measures.error < 0.9 * self._least_error
         self._idle = 0 if fell else self._idle + 1
         self._least_error = min(self._least_error, measures.error)
         if self._idle < PATIENCE:

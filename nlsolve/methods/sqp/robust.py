@@ -13,9 +13,10 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.qp import Hessian, QpSolver, Solution, norms
+from nlsolve.methods.shared.objective import objective_change
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
-from nlsolve.methods.sqp.linearization import Linearization, relaxed
+from nlsolve.methods.sqp.linearization import Linearization, active_set, relaxed
 from nlsolve.methods.sqp.monitor import Monitor, usable_multipliers
 from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise, next_radius
 from nlsolve.model.prepared import Model, ModelPoint
@@ -36,8 +37,9 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         Monitor(model, start, options, programs.phi),
         QpSolver(start.expired, model.workspace),
     )
-    point, alpha, length = start.point, 1.0, 0.0
-    beta = FIRST_BETA * programs.step_norm(np.ones(model.n))
+    point, length, refused = start.point, 0.0, False
+    alpha, beta = _first_parameters(start.is_incumbent)
+    beta *= programs.step_norm(np.ones(model.n))
     y = np.append(usable_multipliers(model, start), np.zeros(model.n))
     while True:
         linear = Linearization(model, point)
@@ -48,15 +50,15 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
             if (escape := monitor.escape(point)) is None:
                 return Ending.LEAST_VIOLATION
             point, y = escape, np.zeros_like(y)
-            alpha, beta = 100.0**monitor.escapes, FIRST_BETA * 0.1**monitor.escapes
+            alpha, beta = _first_parameters(monitor.escapes)
             continue
-        step = programs.step(linear, residual, beta, y, alpha)  # step 2
+        step = programs.step(linear, residual, beta, y, alpha, refused)  # step 2
         estimate = monitor.best_multipliers(linear, y[: model.m], step.y[: model.m])
         yield Iterate(point, estimate, own, step=length)
 
         alpha = _next_penalty(alpha, float(point.gradient @ step.d), step, residual)  # step 3
         move = _search(programs, corrector, linear, residual, step, alpha)  # step 4
-        new, length, _ = move or Move(point, 0.0)
+        new, length, refused = move or Move(point, 0.0)
         before, after = (at.f + alpha * programs.phi(at) for at in (point, new))
         if ending := monitor.stall(point, estimate, before, after):
             return ending
@@ -64,6 +66,11 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         if programs.violation_norm(residual.r) <= SMALL_RELAXATION * programs.phi(point):
             y = step.y  # under a large relaxation they say nothing of the problem's multipliers
         point = new
+
+
+def _first_parameters(failures: int) -> tuple[float, float]:
+    """alpha and beta: the more cautious, the more often long steps have led astray."""
+    return 100.0**failures, FIRST_BETA * 0.1**failures
 
 
 class Residual(NamedTuple):
@@ -126,8 +133,9 @@ class Subproblems:
         return Residual(staying, np.zeros(n), 0.0, weights)
 
     def step(
-        self, linear: Linearization, residual: Residual, beta: float, y: Reals, alpha: float
-    ) -> Solution:
+        self, linear: Linearization, residual: Residual, beta: float, y: Reals, alpha: float,
+        doubts_y: bool = False,
+    ) -> Solution:  # fmt: skip
         """The solution of Q(x, H, sigma, beta), with the exact H, which may be indefinite."""
         model, point, m, n = self._model, linear.point, self._model.m, self._model.n
         hessian = Hessian(model.hessian_pattern, model.hessian(point, y[:m]))
@@ -140,7 +148,10 @@ class Subproblems:
             rise = point.gradient @ solution.d[:n] + 0.5 * max(solution.curvature, 0.0)
             return float(-price * residual.delta - rise)
 
-        noise, guess = merit_noise(linear, 1.0, alpha), linear.without_step_bound(y)
+        noise, guess = (
+            merit_noise(linear, 1.0, alpha),
+            linear.without_step_bound(active_set(y) if doubts_y else y),
+        )
         step = descending_solution(self._solvers["d", False], qp, guess, decrease, noise)
         if self._leaves_ball(linear, step, beta):
             qp = norms.within_l1_ball(qp, n, beta)
@@ -162,8 +173,8 @@ class Subproblems:
 
 def _next_penalty(alpha: float, slope: float, step: Solution, residual: Residual) -> float:
     """Step 3, given the objective's slope. Unlike the paper's, its margin may exceed d'Hd."""
-    margin = abs(step.curvature)
-    if residual.r.any():
+    margin = max(step.curvature, 0.0)
+    if residual.r.any() or not margin:
         margin = max(margin, slope)  # d'Hd vanishes with beta, and alpha would then stop growing
     if residual.delta == 0 or slope + alpha * residual.delta <= -margin:
         return alpha
@@ -180,11 +191,11 @@ def _search(
     noise = merit_noise(linear, 1.0, alpha)
 
     def is_enough(trial: ModelPoint, length: float) -> bool:
-        rise = trial.f - point.f + alpha * (programs.phi(trial) - phi)
+        rise = objective_change(linear.model, point, trial) + alpha * (programs.phi(trial) - phi)
         return rise <= MU_1 * length * slope + noise
 
-    def correction(trial: ModelPoint) -> Reals:
+    def correction(d: Reals, trial: ModelPoint) -> Reals:
         y = step.y[: linear.model.m]
-        return least_correction(corrector, linear, step.d, trial.c - residual.r, y)
+        return least_correction(corrector, linear, d, trial.c - residual.r, y)
 
     return arc_search(linear, step.d, is_enough, correction)

@@ -12,6 +12,7 @@ from nlsolve.methods.sqp.linearization import Linearization
 from nlsolve.model.prepared import ModelPoint
 
 MOST_HALVINGS = 50
+MOST_CORRECTIONS, CONTRACTION = 4, 0.1
 GROWTH, MARGIN = 4.0, 2.0
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-9, 1e20
 
@@ -27,11 +28,13 @@ def arc_search(
     linear: Linearization,
     d: Reals,
     is_enough: Callable[[ModelPoint, float], bool],
-    correction: Callable[[ModelPoint], Reals],
+    correction: Callable[[Reals, ModelPoint], Reals],
 ) -> Move | None:
     """x + d if that is enough; else the first x + a d + a^2 t that is, for a = 1, 1/2, 1/4, ...
 
-    t is the correction for x + d, or zero if that is no shorter than d.
+    t is the correction for x + d, or zero if that is no shorter than d. While the corrections
+    contract, x + d + t is corrected again: one alone leaves a violation of the third order, which
+    holds steps short where the penalty is far above the multipliers.
     """
     model, x = linear.model, linear.point.x
 
@@ -41,10 +44,20 @@ def arc_search(
     trial = model.at(x + d)
     if accepts(trial, 1.0):
         return Move(trial, 1.0, refused=False)
-    t = correction(trial) if trial.defined and model.m else np.zeros(model.n)
-    if not np.linalg.norm(t) < np.linalg.norm(d):
-        t = np.zeros(model.n)
-    for halvings in range(0 if t.any() else 1, MOST_HALVINGS):
+    t, longest = np.zeros(model.n), float(np.linalg.norm(d))
+    for _ in range(MOST_CORRECTIONS if model.m else 0):
+        if not trial.defined:
+            break
+        further = correction(d + t, trial)
+        if not 0 < (length := float(np.linalg.norm(further))) < longest:
+            break
+        t = t + further
+        if accepts(trial := model.at(x + d + t), 1.0):
+            return Move(trial, 1.0)
+        if length > CONTRACTION * longest:
+            break
+        longest = length
+    for halvings in range(1, MOST_HALVINGS):
         alpha = 0.5**halvings
         trial = model.at(x + alpha * d + alpha**2 * t)
         if np.array_equal(trial.x, x):

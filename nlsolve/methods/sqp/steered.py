@@ -10,9 +10,10 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Reals
 from nlsolve.linalg.qp import Hessian, Qp, QpSolver, Solution
+from nlsolve.methods.shared.objective import objective_change
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.hessians import descending_solution
-from nlsolve.methods.sqp.linearization import Linearization
+from nlsolve.methods.sqp.linearization import Linearization, active_set
 from nlsolve.methods.sqp.monitor import Monitor, usable_multipliers
 from nlsolve.methods.sqp.search import Move, arc_search, merit_noise, next_radius
 from nlsolve.model.prepared import Model, ModelPoint
@@ -23,6 +24,9 @@ RHO_CUT, MOST_CUTS, DEEPEST_CUT = 0.1, 10, 1e-8
 LEAST_RHO, LARGEST_RHO, MOST_RAISES = 1e-20, 1e4, 10
 FIRST_RADIUS = 10.0
 PATIENCE = 3
+NEGLIGIBLE = 1e-10
+"""A linearised violation of this part of a row's size does not cut rho. Where a row's gradient
+vanishes, meeting it exactly takes multipliers without bound."""
 
 
 def iterates(model: Model, start: Start, options: Options) -> Iterates:
@@ -79,6 +83,8 @@ class _State(NamedTuple):
     """How many full steps in a row have needed a shift of W."""
     strayed: int = 0
     """How many steps in a row have failed to reduce a large violation."""
+    doubts_lam: bool = False
+    """Whether a step that met the linearised rows was refused."""
 
 
 class _Step(NamedTuple):
@@ -91,6 +97,8 @@ class _Step(NamedTuple):
     shift: float
     violation: float
     """m(d)."""
+    is_consistent: bool
+    """Whether m(d) = 0, but for what is `NEGLIGIBLE`."""
     decrease: float
     """q(0; rho) - q(d; rho). Unlike (4.1) it drops negative curvature, as short steps lack it."""
 
@@ -102,7 +110,9 @@ class _Subproblem:
         self.linear, self.radius, self.solver = linear, state.radius, solver
         self.lam = state.lam[: linear.model.m]
         self.violation = linear.model.violation(linear.point)
-        self._guess = linear.without_step_bound(state.lam)
+        self._guess = linear.without_step_bound(
+            active_set(state.lam) if state.doubts_lam else state.lam
+        )
 
     def qp(self, rho: float, lam: Reals) -> Qp:
         linear, model, point = self.linear, self.linear.model, self.linear.point
@@ -121,20 +131,23 @@ class _Subproblem:
         )
         if rho:
             self._guess = found.y
-        violation = np.abs(linear.excess(found.d)).sum()
-        return _Step(rho, qp, found.d, found.y, found.shift, violation, decrease(found))
+        excess = np.abs(linear.excess(found.d))
+        is_consistent = bool((excess <= NEGLIGIBLE * linear.model.row_sizes).all())
+        return _Step(
+            rho, qp, found.d, found.y, found.shift, excess.sum(), is_consistent, decrease(found)
+        )
 
 
 def _steer(subproblem: _Subproblem, rho: float) -> tuple[_Step, _Step | None]:
     """Algorithm II: the step with its rho, and the step for rho = 0 if that was needed."""
     step = subproblem.solve(rho)  # a
-    if step.violation == 0:  # b
+    if step.is_consistent:  # b
         return step, None
     reference, v = subproblem.solve(0.0), subproblem.violation  # c
 
     def is_steered(step: _Step) -> bool:
-        if reference.violation == 0:  # d
-            nears_feasibility = step.violation == 0
+        if reference.is_consistent:  # d
+            nears_feasibility = step.is_consistent
         else:
             nears_feasibility = v - step.violation >= EPSILON_1 * (v - reference.violation)  # (4.3)
         return nears_feasibility and step.decrease >= EPSILON_2 * reference.decrease  # e, (4.4)
@@ -158,12 +171,12 @@ def _search(subproblem: _Subproblem, step: _Step) -> Move | None:
     noise = merit_noise(linear, step.rho, 1.0)
 
     def is_enough(trial: ModelPoint, alpha: float) -> bool:
-        fall = step.rho * (linear.point.f - trial.f) + subproblem.violation
+        fall = subproblem.violation - step.rho * objective_change(model, linear.point, trial)
         return fall - model.violation(trial) >= ETA * alpha * max(step.decrease, 0) - noise
 
-    def correction(trial: ModelPoint) -> Reals:
-        qp = linear.corrected(step.qp, step.d, trial)
-        return subproblem.solver.solve(qp, step.y, step.shift).d - step.d
+    def correction(d: Reals, trial: ModelPoint) -> Reals:
+        qp = linear.corrected(step.qp, d, trial)
+        return subproblem.solver.solve(qp, step.y, step.shift).d - d
 
     return arc_search(linear, step.d, is_enough, correction)
 
@@ -185,7 +198,8 @@ def _next_state(state: _State, subproblem: _Subproblem, step: _Step, move: Move)
     if shifted == PATIENCE:
         # A shift shortens the step, which leaves rows violated, whose multipliers renew the shift.
         lam, shifted = np.zeros_like(lam), 0
-    return _State(rho, lam, next_radius(state.radius, length, move.alpha), raises, shifted, strayed)
+    radius = next_radius(state.radius, length, move.alpha)
+    return _State(rho, lam, radius, raises, shifted, strayed, move.refused and step.is_consistent)
 
 
 def _strays(subproblem: _Subproblem, step: _Step, reached: ModelPoint) -> bool:
