@@ -71,7 +71,7 @@ def second_order(at: KktPoint, tolerances: Tolerances, is_degenerate: bool = Fal
         lower
         or sampler.toward_limits()
         or _along_valley(at, active, sampler, flat)
-        or _past_vanishing_gradients(at, active, tolerances)
+        or _past_vanishing_gradients(at, active, tolerances, flat)
     )
     return SecondOrder(
         Evidence.FLAT if at.model.second_order else Evidence.FIRST_ORDER, lower, flat
@@ -172,10 +172,11 @@ def _along_valley(
 
 
 def _past_vanishing_gradients(
-    at: KktPoint, active: Mask, tolerances: Tolerances
+    at: KktPoint, active: Mask, tolerances: Tolerances, flat: Reals | None
 ) -> ModelPoint | None:
     """A row without a gradient, as x y <= 0 at the origin, can seem to hold what is free to go. So
-    the objective's descent is sampled without it: straight, by parts, and aslant."""
+    the objective's descent is sampled without it: straight, by parts, and aslant toward the
+    least curvature, which is where that row gives way."""
     model, n, sizes = at.model, at.model.n, at.x_sizes
     slopes = model.jacobian_pattern.largest_terms(at.point.jacobian, sizes)
     is_huge = NEAR * np.abs(at.y) * model.row_sizes > np.abs(at.point.gradient * sizes).max()
@@ -184,14 +185,16 @@ def _past_vanishing_gradients(
         return None
     without = KktPoint(model, at.point, at.y * ~vanishes)
     descent = without.descent * sizes
-    if (steepest := np.abs(descent).max()) <= NEAR * at.typical_term:
+    if np.abs(descent).max() <= NEAR * at.typical_term:
         return None
     active = active & without.near & ~np.append(np.zeros(n, np.bool_), vanishes)
     system = KktMatrix.fixing(without, active)
     system.convexify(without.metric, 1.0)
-    seeds = [descent, *_singly(descent, np.ones(n))]
-    seeds += [descent + steepest * (2 * scatter(n, k) - 1) for k in range(SCATTERED)]
-    directions = (system.solve(seed * steepest / sizes)[0] * ~active[:n] for seed in seeds)
+    seeds = descent, *_singly(descent, np.ones(n))
+    directions = [system.solve(seed / sizes)[0] * ~active[:n] for seed in seeds]
+    if flat is not None:
+        aside = flat * np.abs(directions[0] / sizes).max() / np.abs(flat / sizes).max()
+        directions += [directions[0] + slant * aside for slant in (3, -3)]
     return Sampler(without, active, tolerances, at.y).along(directions)
 
 

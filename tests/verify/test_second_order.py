@@ -128,3 +128,14 @@ def test_a_row_without_a_gradient_does_not_hold_what_is_free_to_go(examine):
         2 * [POSITIVE], y=[2e9], start=[1, 1],
     )  # fmt: skip
     assert min(verdict.better) < 1e-8 < 1e-5 < max(verdict.better)
+
+
+@pytest.mark.parametrize("origin", [0, 1000])
+def test_the_apex_of_a_cone_is_left_along_its_surface(examine, origin):
+    verdict = examine(
+        lambda x, y: x + y**2, [-1e-6, 0], lambda x, y: [(None, x**2 - y**2, 0)],
+        y=[5e5], start=[1, 1], origin=origin,
+    )  # fmt: skip
+    x, y = verdict.better - origin
+    assert x + y**2 < -1e-3
+    assert x**2 <= y**2 + 1e-6
