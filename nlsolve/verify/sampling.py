@@ -147,7 +147,9 @@ class Sampler:
         """The rows must not simply undo the step, so its leading variable stays if it can."""
         at, sizes = self._at, self._at.x_sizes
         leading = np.arange(len(sizes)) == np.abs((trial.x - at.point.x) / sizes).argmax()
-        aims = np.where(self._active, at.point.c, np.nan)
+        # Even a tolerated violation is removed, since a huge multiplier may price it.
+        excess = at.model.excess(trial.c)
+        aims = np.where(self._active, at.point.c, np.where(excess != 0, trial.c - excess, np.nan))
         end = projected(at.model, trial, sizes * ~leading, self._tolerances, aims)
         return end or projected(at.model, trial, sizes, self._tolerances, aims)
 

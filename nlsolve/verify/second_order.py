@@ -23,7 +23,7 @@ CLEAR = 0.1
 than this part of an inactive one's. A weakly active one is halved."""
 CONTRACTION = 0.1
 """At a regular point the step after Newton's is far shorter than this; at a singular one, 1/4."""
-SHORTEST_PROBE = 1e-8
+SHORTEST_PROBE, SHORT_PROBE = 1e-8, 1e-4
 NEGLIGIBLE = 1e-6
 """Directions whose curvature is under this part of the metric are sampled together."""
 INVERSE_ITERATIONS = 3
@@ -55,7 +55,7 @@ def second_order(at: KktPoint, tolerances: Tolerances, is_degenerate: bool = Fal
             return SecondOrder(Evidence.STRICT)
         if not singular[at.is_nonlinear].any():  # along linear variables alone, nothing can change
             return SecondOrder(Evidence.FLAT, None, singular)
-        parts = singular, *_singly(singular * at.is_nonlinear, at.x_sizes)
+        parts = singular, *_falling_parts(at, singular * at.is_nonlinear)
         directions = [system.solve(at.metric * part)[0] for part in parts if part.any()]
     # A multiplier that is mere noise must not keep a sample on its bound.
     active &= at.is_equality | (np.abs(at.multipliers) * at.sizes > NEAR**3 * at.typical_term)
@@ -134,13 +134,12 @@ def _least_curved(at: KktPoint, active: Mask, sampler: Sampler) -> Iterator[Real
             break
         face = face | (is_blocked if remaining > 1 else is_weak)
     interior = inward[:n] + model.jacobian_pattern.transposed_times(at.point.jacobian, inward[n:])
-    parts = _singly(lowest, sizes)
     seeds = [
         interior * sizes**2,
         at.point.x - model.scaled_variables(model.problem.x_start),
-        lowest - 2 * parts[0],  # which turns the sign of a product
+        lowest - 2 * _singly(lowest, sizes)[0],  # which turns the sign of a product
         *(sizes * (scatter(n, k + 1) - 0.5) for k in range(SCATTERED)),
-        *parts,
+        *_falling_parts(at, lowest),
     ]
     yield from (d for d in map(eigenvectors.near, seeds) if d is not None)
 
@@ -196,6 +195,17 @@ def _past_vanishing_gradients(
         aside = flat * np.abs(directions[0] / sizes).max() / np.abs(flat / sizes).max()
         directions += [directions[0] + slant * aside for slant in (3, -3)]
     return Sampler(without, active, tolerances, at.y).along(directions)
+
+
+def _falling_parts(at: KktPoint, d: Reals) -> Iterator[Reals]:
+    """Of d and of -d, the components in which the Lagrangian falls a short way off. Many flat
+    terms that rise may hide one that does not."""
+    for part in (d, -d):
+        for _ in range(2):  # since short components may not have got past their own minima
+            length = np.abs(part / at.x_sizes).max() or 1.0
+            trial = at.model.at(at.point.x + SHORT_PROBE * part / length)
+            part = part * (part * at.model.lagrangian_gradient(trial, at.y) < 0)
+        yield part
 
 
 def _singly(d: Reals, sizes: Reals) -> list[Reals]:

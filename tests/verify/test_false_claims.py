@@ -113,3 +113,11 @@ def test_a_pole_of_a_row_is_not_crossed_by_the_last_digits_of_a_bound(solve):
         origin=-3e5, unrelated=3, options={"max_iter": 200},
     )  # fmt: skip
     assert not result.solved
+
+
+def test_the_corner_of_a_product_row_is_left_far_from_the_origin(solve):
+    result = solve(
+        lambda x, y: (100 * x - 1) ** 2 + (100 * y - 1) ** 2, [0.01, 0.005],
+        lambda x, y: [(None, x * y, 0)], 2 * [POSITIVE], origin=-273, unrelated=2,
+    )  # fmt: skip
+    assert (result.solved, result.objective) == (True, pytest.approx(1, abs=1e-4))

@@ -1,6 +1,5 @@
 """Stationary points: the inertia tells strict from flat, and samples refute what is no minimum."""
 
-import numpy as np
 import pytest
 from nl_writer import cos, exp, sin, tanh, total
 
@@ -97,12 +96,13 @@ def test_negative_curvature_is_found_at_any_size(examine, n):
     assert better[:-1] @ better[1:] > 0
 
 
-@pytest.mark.parametrize("power", [3, 5])
-def test_one_inflection_is_found_among_many_minima(examine, power):
+@pytest.mark.parametrize("x", [0, 1e-5])
+@pytest.mark.parametrize("power", [2, 4])
+def test_one_inflection_is_found_among_many_minima(examine, power, x):
     def objective(x, *others):
-        return x**power + total((v - 1) ** 2 for v in others)
+        return total([1, x**5, *(v**power for v in others)])
 
-    better = examine(objective, [0, *np.ones(1100)], None, 1101 * [(-2, 2)]).better
+    better = examine(objective, 1101 * [x * (power > 2)], None, 1101 * [BOX], start=1101 * [0.5]).better
     assert better[0] < 0
 
 
