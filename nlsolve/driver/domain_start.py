@@ -23,7 +23,7 @@ from nlsolve.model.problem import Nlp
 from nlsolve.model.start import pushed_inside, scatter
 from nlsolve.model.units import estimate_units
 from nlsolve.options import Options
-from nlsolve.reformulate.margins import Edges, margin_graph, sizes_and_units
+from nlsolve.reformulate.margins import DomainBounds, margin_graph, sizes_and_units
 from nlsolve.reformulate.scaling import Scaled
 
 ROUNDS, SETBACKS, ITERATIONS = 60, 12, 100
@@ -73,7 +73,7 @@ class _Search(NamedTuple):
         self.account.evaluations += 1
         return Point(self.problem.functions, x).differentiable
 
-    def edges(self, x: Reals, setbacks: int) -> Edges:
+    def edges(self, x: Reals, setbacks: int) -> DomainBounds:
         """The ranges; or the exponents, if they overflow or nothing else helps."""
         _, kinds, _, lower, upper, values = arguments = arguments_at(self.problem, self.graph, x)
         exponents, divisors = kinds == MODERATE, kinds == NONZERO
@@ -82,24 +82,26 @@ class _Search(NamedTuple):
             # A step over a pole is often harmless, so divisors keep their signs only after a
             # setback. One that is zero may take either, so both are tried.
             counts = ~exponents & (~divisors | (values == 0) | (setbacks > LOCAL))
-            edges = Edges.of(arguments.only(counts), sign_of_zero=(-1.0) ** setbacks)
-            if setbacks != TAMING and edges.short.any():
+            edges = DomainBounds.of(arguments.only(counts), sign_of_zero=(-1.0) ** setbacks)
+            if setbacks != TAMING and edges.is_violated.any():
                 return edges
             wild = exponents & (np.abs(values) > TAME * upper)
-        return Edges.of(arguments._replace(lower=TAME * lower, upper=TAME * upper).only(wild))
+        return DomainBounds.of(
+            arguments._replace(lower=TAME * lower, upper=TAME * upper).only(wild)
+        )
 
-    def round(self, x: Reals, edges: Edges, widely: bool) -> _Round:
-        problem, short = self.problem, edges.references[edges.short]
+    def round(self, x: Reals, edges: DomainBounds, widely: bool) -> _Round:
+        problem, short = self.problem, edges.references[edges.is_violated]
         involved = np.zeros(len(x), np.bool_)
         if not len(short):
             return _Round(x, False, ~involved, short)
         arguments = Evaluator(edges.graph(self.graph))
         pattern, slopes = arguments.jacobian_pattern, arguments.derivatives(x)[1]
-        involved[pattern.columns[edges.short[pattern.rows()]]] = True
+        involved[pattern.columns[edges.is_violated[pattern.rows()]]] = True
         sizes, units = sizes_and_units(problem, x, edges, pattern, slopes, widely)
         moves = pattern.largest_terms(np.ones(len(slopes)), units) > 0
         edges, sizes, moving = edges.only(moves), sizes[moves], units > 0
-        if not edges.short.any():
+        if not edges.is_violated.any():
             return _Round(x, False, involved, short)
 
         def moved(unknowns: Reals) -> Reals:
@@ -108,16 +110,16 @@ class _Search(NamedTuple):
             return np.clip(trial, problem.x_lower, problem.x_upper)
 
         def least_margin(unknowns: Reals) -> float:
-            slacks = edges.signs * (arguments.values(moved(unknowns))[1][moves] - edges.edges)
-            crossed = not (slacks[edges.walls] > 0).all()
-            return -np.inf if crossed else float((slacks / sizes)[~edges.walls].min())
+            slacks = edges.signs * (arguments.values(moved(unknowns))[1][moves] - edges.bounds)
+            crossed = not (slacks[edges.is_pole] > 0).all()
+            return -np.inf if crossed else float((slacks / sizes)[~edges.is_pole].min())
 
-        first = float((edges.room / sizes).min())
+        first = float((edges.slacks / sizes).min())
         auxiliary = Nlp(
             Evaluator(margin_graph(self.graph, x, units, edges, sizes)),
             x_lower=np.append((problem.x_lower - x)[moving] / units[moving], -np.inf),
             x_upper=np.append((problem.x_upper - x)[moving] / units[moving], 1.0),
-            c_lower=edges.signs * edges.edges / sizes,
+            c_lower=edges.signs * edges.bounds / sizes,
             c_upper=np.full(len(sizes), np.inf),
             x_start=np.append(np.zeros(moving.sum()), first - ENOUGH),
             maximize=True,
@@ -133,7 +135,7 @@ class _Search(NamedTuple):
         for _ in range(SETBACKS):
             edges = self.edges(x, LOCAL)
             edges = edges.only(~np.isin(edges.references, hopeless))
-            if not edges.short.any() or self.account.budget.is_spent():
+            if not edges.is_violated.any() or self.account.budget.is_spent():
                 break
             trial = self.round(x, edges, widely=True)
             if trial.gained:

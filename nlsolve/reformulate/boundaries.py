@@ -94,10 +94,10 @@ class Boundaries(Reformulation):
         slack, terms = np.minimum(below, above).clip(0.0), pattern.largest_terms(slopes, x)
         inward = np.where(below < above, 1.0, -1.0)[n : n + count]
         # A violation counts in units of t's distance from its boundary.
-        units, leeway = NEAR * np.abs(x), positive(slack[n : n + count] + EPSILON * terms)
+        units, distances = NEAR * np.abs(x), positive(slack[n : n + count] + EPSILON * terms)
         system = KktSystem(Structure(Pattern.empty(n, n), pattern))
-        scaled = slopes * units[pattern.columns] / leeway[rows[own]]
+        scaled = slopes * units[pattern.columns] / distances[rows[own]]
         system.factor(np.zeros(0), np.ones(n), scaled, np.ones(count))
         wanted = margin * terms * inward - point.c[m : m + count]
-        step = system.solve(np.append(np.zeros(n), wanted / leeway))[:n]
+        step = system.solve(np.append(np.zeros(n), wanted / distances))[:n]
         return np.clip(x + units * step, self.source.x_lower, self.source.x_upper)

@@ -20,6 +20,7 @@ from nlsolve.reformulate.builder import enlarged, positive, sizes_of
 from nlsolve.reformulate.interface import Reformulation
 
 ODD = 1e3
+"""The factor by which a product may cost more, or less, than a term of the objective."""
 
 
 class Sides(NamedTuple):

@@ -125,10 +125,8 @@ class Lifting(Reformulation):
     def auxiliary(self, x: Reals) -> Reals:
         values = np.nan_to_num(Terms.at(self._found.graph, x, sizes_of(self.source)).values)
         _, a, b = self._found.operands(self._chosen.splits)
-        difference, norms = (
-            values[a] - values[b],
-            np.hypot(values[self._chosen.norms], self._apexes),
-        )
+        difference = values[a] - values[b]
+        norms = np.hypot(values[self._chosen.norms], self._apexes)
         parts = np.maximum(difference, 0.0), np.maximum(-difference, 0.0)
         return np.concatenate((values[self._nests], norms, *parts))
 
@@ -139,29 +137,25 @@ class Lifting(Reformulation):
         """A nest such as max(a, max(b, c)) has one t. A constant operand is a bound on it."""
         nodes, nests, (values, sizes) = self._chosen.extremes, self._nests, self._start
         operations, a, b = self._found.operands(nodes)
-        nest, is_max = (
-            np.searchsorted(nests, np.tile(heads[nodes], 2)),
-            np.tile(operations == MAX, 2),
-        )
-        operands = np.append(a, b)
-        is_inner = (operands >= self.source.n) & (heads[np.maximum(operands, 0)] == nests[nest])
+        operands, is_max = np.append(a, b), np.tile(operations == MAX, 2)
+        nest = np.searchsorted(nests, np.tile(heads[nodes], 2))
+        floors, caps = is_max & (operands < 0), ~is_max & (operands < 0)
         lower, upper = np.full(len(nests), -np.inf), np.full(len(nests), np.inf)
-        for bounds, tighten, wanted in ((lower, np.maximum, is_max), (upper, np.minimum, ~is_max)):
-            tighten.at(
-                bounds, nest[wanted & (operands < 0)], values[operands[wanted & (operands < 0)]]
-            )
+        np.maximum.at(lower, nest[floors], values[operands[floors]])
+        np.minimum.at(upper, nest[caps], values[operands[caps]])
         t = builder.add_variables(lower, upper, np.nan_to_num(values[nests]), sizes[nests])
-        rows = (operands >= 0) & ~is_inner
-        least, most = np.where(is_max, -np.inf, 0.0)[rows], np.where(is_max, 0.0, np.inf)[rows]
-        builder.add_rows(
-            least, operands[rows], most, sizes[nests[nest[rows]]], (t[nest[rows]], -1.0)
-        )
+
+        is_inner = (operands >= self.source.n) & (heads[np.maximum(operands, 0)] == nests[nest])
+        needs_row = (operands >= 0) & ~is_inner
+        operands, is_max, nest = operands[needs_row], is_max[needs_row], nest[needs_row]
+        least, most = np.where(is_max, -np.inf, 0.0), np.where(is_max, 0.0, np.inf)
+        builder.add_rows(least, operands, most, sizes[nests[nest]], (t[nest], -1.0))
         builder.substitute(nests, t)
 
     def _lift_norms(self, builder: Builder) -> None:
-        nodes, (values, sizes) = self._chosen.norms, self._start
-        start = np.where(values[nodes] > 0, values[nodes], positive(sizes[nodes]))
-        lift_norms(builder, nodes, self._apexes, start, sizes[nodes], -np.inf)
+        nodes = self._chosen.norms
+        start, sizes = _typical(self._start, nodes), self._start.sizes[nodes]
+        lift_norms(builder, nodes, self._apexes, start, sizes, -np.inf)
 
     def _split(self, builder: Builder) -> Complementarity:
         nodes, (values, sizes) = self._chosen.splits, self._start
@@ -182,9 +176,12 @@ class Lifting(Reformulation):
 
 
 def apexes_of(start: Terms, norms: Ints) -> Reals:
-    return APEX * np.where(
-        start.values[norms] > 0, start.values[norms], positive(start.sizes[norms])
-    )
+    return APEX * _typical(start, norms)
+
+
+def _typical(start: Terms, norms: Ints) -> Reals:
+    """Their values, or else the sizes of their terms."""
+    return np.where(start.values[norms] > 0, start.values[norms], positive(start.sizes[norms]))
 
 
 def lift_norms(

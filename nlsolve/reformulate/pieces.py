@@ -86,9 +86,8 @@ class Piece(Reformulation):
             return
         operations, a, b = found.operands(nodes)
         is_switch, size = kinds[nodes] == SWITCH, positive(sizes[a] + sizes[b])
-        a_is_less = np.where(
-            is_switch, values[nodes] != 0, (values[a] < values[b]) ^ is_flipped[nodes]
-        )
+        is_less = (values[a] < values[b]) ^ is_flipped[nodes]
+        a_is_less = np.where(is_switch, values[nodes] != 0, is_less)  # a switch is flipped already
         small, large = np.where(a_is_less, a, b), np.where(a_is_less, b, a)
         builder = Builder(self.source, graph)
         builder.substitute(nodes, np.where(operations == MIN, small, large))
@@ -112,14 +111,12 @@ class Piece(Reformulation):
         """Either the variable is fixed at its bound, or the row may not have that bound's sign."""
         problem, sides = self.problem, sides_of(self.source)
         point = Point(self.source.functions, x).with_finite_slopes()
-        gaps, bodies = map(
-            np.divide, sides.members(x, point.c), sides.sizes(self.source, point, self.source.units)
-        )
+        sizes = sides.sizes(self.source, point, self.source.units)
+        gaps, bodies = np.divide(sides.members(x, point.c), sizes)
         is_fixed = gaps <= bodies
         is_fixed[flipped] ^= True
-        self.ties = np.append(
-            self.ties, ~np.flatnonzero(np.maximum(gaps, bodies) <= TIE / VANISHED)
-        )
+        is_tied = np.maximum(gaps, bodies) <= TIE / VANISHED  # sizes have such a floor
+        self.ties = np.append(self.ties, ~np.flatnonzero(is_tied))
         x_lower, x_upper = problem.x_lower.copy(), problem.x_upper.copy()
         c_lower, c_upper = problem.c_lower.copy(), problem.c_upper.copy()
         c_lower[problem.complementarity.rows] = c_upper[problem.complementarity.rows] = 0.0

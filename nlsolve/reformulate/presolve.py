@@ -22,6 +22,7 @@ ROUNDS = 8
 """Folding can make rows linear, and those can fix more variables. Each round is a whole pass."""
 
 LOOSENING = 0.1
+"""The part of its size by which an implied bound is moved out."""
 
 IN_CONFLICT = 1e-5
 """The weight, where the largest is 1, from which a row takes part in a conflict."""
@@ -86,9 +87,8 @@ class Reduction(Reformulation):
         heirs = ledger.owners[2 * (n + twins) + (y[twins] > 0)] == copies
         y[copies[heirs]] += y[twins[heirs]] / slopes[heirs]
         y[twins[heirs]] = 0.0
-        z = z + self.source.functions.jacobian_pattern.transposed_times(
-            self._rows.slopes, y - given
-        )
+        pattern = self.source.functions.jacobian_pattern
+        z = z + pattern.transposed_times(self._rows.slopes, y - given)
         return_multipliers(self._rows, ledger, z, y)
         return new._replace(y=y, z=z)
 
@@ -107,9 +107,8 @@ class Tightening(Reformulation):
     def __init__(self, source: Nlp, box: Box) -> None:
         stated, widths = np.stack((source.x_lower, source.x_upper)), box.upper - box.lower
         sizes = np.maximum(np.abs(box), sizes_of(source))
-        margins = LOOSENING * np.minimum(
-            np.abs(box - stated), np.maximum(np.minimum(sizes, widths), LOOSENING * sizes)
-        )
+        sizes = np.clip(widths, LOOSENING * sizes, sizes)
+        margins = LOOSENING * np.minimum(np.abs(box - stated), sizes)
         lower, upper = np.where(np.isfinite(margins), box + margins * [[-1], [1]], stated)
         paired = source.complementarity.variables  # which is defined by these bounds
         lower[paired], upper[paired] = stated[:, paired]

@@ -16,6 +16,7 @@ from nlsolve.support.timing import timed
 ODD, MOSTLY_ODD, SCATTERED = 4.0, 2.5, 1.8
 """Powers of ten from 1: of one size, of all in the root mean square, and their spread."""
 FAINT = 1e-2
+"""A function whose terms are all smaller is scaled up."""
 SUFFIX = "scaling_factor"
 
 
@@ -40,19 +41,18 @@ class Scaled(Reformulation):
         if new.y is None:
             return PrimalDual(point.x)
         y = self.model.original_multipliers(new.y)
-        return PrimalDual(
-            point.x, y, reduced_gradient(self.source, point, y, new.weight), new.weight
-        )
+        z = reduced_gradient(self.source, point, y, new.weight)
+        return PrimalDual(point.x, y, z, new.weight)
 
 
 @timed("set-up")
 def chosen_scaling(problem: Nlp, start: Point, units: Units, options: Options) -> Scaling:
     if options.scaling == "auto":
         scaling = unit_scaling(problem, start, units, options.nlp_scaling_max_gradient)
+    elif options.scaling == "user":
+        scaling = user_scaling(problem)
     else:
-        scaling = (
-            user_scaling(problem) if options.scaling == "user" else Scaling(1.0, np.ones(problem.m))
-        )
+        scaling = Scaling(1.0, np.ones(problem.m))
     return scaling._replace(objective=scaling.objective * abs(options.obj_scaling_factor))
 
 
@@ -77,14 +77,7 @@ def unit_scaling(problem: Nlp, start: Point, units: Units, largest: float) -> Sc
     slopes are above `largest`, or far below 1.
     """
     free = problem.x_lower < problem.x_upper
-    decades = np.where(free, np.log10(units.variables), 0.0)
-    # A size that only the rows tell may be too small n times over, as where they sum small steps.
-    inferred = (start.x == 0) & ~np.isfinite(problem.x_upper - problem.x_lower)
-    sure = decades - inferred * np.clip(decades, -np.log10(problem.n + 1), 0.0)
-    count = max(np.count_nonzero(free), 1)
-    mean, square = sure.sum() / count, sure @ sure / count
-    all_odd = square > min(MOSTLY_ODD**2, mean**2 + SCATTERED**2)
-    sizes = _power_of_two(10 ** (decades if all_odd else sure - np.clip(sure, -ODD, ODD)))
+    sizes, all_odd = _variable_sizes(problem, start, units)
     # On a bound, terms like 1/x or log x have slopes that say nothing of the rest of the run.
     inside = pushed_inside(start.x / sizes, problem.x_lower / sizes, problem.x_upper / sizes, 0.01)
     point = start if (sizes * inside == start.x).all() else Point(problem.functions, sizes * inside)
@@ -94,9 +87,8 @@ def unit_scaling(problem: Nlp, start: Point, units: Units, largest: float) -> Sc
     slopes = np.append(rows, np.abs(point.gradient * free * sizes).max(initial=0.0))
     violations = np.abs(point.c - np.clip(point.c, problem.c_lower, problem.c_upper))
     units = units_for(problem, np.maximum(units.variables, sizes), units.slopes)
-    terms = np.maximum(
-        slopes, np.append(np.maximum(units.rows, violations / largest), units.steepest)
-    )
+    estimates = np.append(np.maximum(units.rows, violations / largest), units.steepest)
+    terms = np.maximum(slopes, estimates)
     terms[terms == 0] = 1.0
     if all_odd:
         factors = np.append(1 / terms[:-1], np.sqrt(largest) / terms[-1])
@@ -109,6 +101,19 @@ def unit_scaling(problem: Nlp, start: Point, units: Units, largest: float) -> Sc
         factors = np.where(terms < FAINT, raised, largest / np.maximum(slopes, largest))
     factors = _power_of_two(factors)
     return Scaling(float(factors[-1]), factors[:-1], None if (sizes == 1).all() else 1 / sizes)
+
+
+def _variable_sizes(problem: Nlp, start: Point, units: Units) -> tuple[Reals, bool]:
+    """To scale by, and whether most of the stated units are far off."""
+    free = problem.x_lower < problem.x_upper
+    decades = np.where(free, np.log10(units.variables), 0.0)
+    # A size that only the rows tell may be too small n times over, as where they sum small steps.
+    inferred = (start.x == 0) & ~np.isfinite(problem.x_upper - problem.x_lower)
+    sure = decades - inferred * np.clip(decades, -np.log10(problem.n + 1), 0.0)
+    count = max(np.count_nonzero(free), 1)
+    mean, square = sure.sum() / count, sure @ sure / count
+    all_odd = bool(square > min(MOSTLY_ODD**2, mean**2 + SCATTERED**2))
+    return _power_of_two(10 ** (decades if all_odd else sure - np.clip(sure, -ODD, ODD))), all_odd
 
 
 def _power_of_two(factors: Reals) -> Reals:

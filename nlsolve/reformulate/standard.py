@@ -47,10 +47,8 @@ class StandardForm(Chain):
             chain = chain.then(lifted := lifting(self.reduced))
             self.has_norms = lifted is not None and lifted.has_norms
             if left := nonsmooth_terms(chain.problem):
-                self.has_apexes, self.has_conditions = (
-                    len(left.norms()) > 0,
-                    len(left.choices()) > 0,
-                )
+                self.has_apexes = len(left.norms()) > 0
+                self.has_conditions = len(left.choices()) > 0
         super().__init__(source, chain.steps)
         self.has_choices = self.has_conditions or bool(len(self.problem.complementarity.rows))
 

@@ -21,12 +21,10 @@ class Elastic(Reformulation):
         self._rows, side = np.nonzero(has_side & (weights > 0)[:, None])
         self.source, self._signs, count = source, 1.0 - 2.0 * side, len(side)
         costs = weights[self._rows]
-        functions = Augmented(
-            source.functions, Entries(self._rows, np.arange(count), -self._signs), costs
-        )
-        self.problem = _with_objective(
-            source, functions, 1 / costs, self.auxiliary(source.x_start), np.inf
-        )
+        entries = Entries(self._rows, np.arange(count), -self._signs)
+        functions = Augmented(source.functions, entries, costs)
+        start = self.auxiliary(source.x_start)
+        self.problem = _with_objective(source, functions, 1 / costs, start, np.inf)
 
     def auxiliary(self, x: Reals) -> Reals:
         beyond = excess(self.source, self.source.functions.values(x)[1])[self._rows]

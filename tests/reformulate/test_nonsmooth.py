@@ -11,7 +11,8 @@ from nlsolve.reformulate.interface import Chain, PrimalDual
 from nlsolve.reformulate.nonsmooth import lifting
 from nlsolve.reformulate.pieces import Piece
 
-# An objective in x, y and z >= 0; then the variables and the complementarity constraints that its lifting adds.
+# An objective in x, y and z >= 0; then the variables and the
+# complementarity constraints that its lifting adds.
 CASES = [
     (lambda x, y, z: abs(x), 2, 0),
     (lambda x, y, z: (z + 1) * abs(x), 2, 0),
@@ -39,7 +40,9 @@ CASES = [
 
 
 @pytest.mark.parametrize(("objective", "variables", "pairs"), CASES)
-def test_a_lifting_adds_what_is_needed_and_agrees_with_the_model(tmp_path, objective, variables, pairs):
+def test_a_lifting_adds_what_is_needed_and_agrees_with_the_model(
+    tmp_path, objective, variables, pairs
+):
     bounds = [(-4, 4), (-4, 4), (0, 4)]
     problem = read_nl(write_model(tmp_path / "m.nl", lambda x: objective(*x), bounds=bounds))[0]
     lifted = Chain(problem).then(lifting(problem))

@@ -116,7 +116,7 @@ def test_the_weights_of_a_conflict_prove_it(tmp_path_factory, seed):
 
 
 @given(st.integers(0, 2**32))
-def test_a_warm_start_is_carried_into_the_view(tmp_path_factory, seed):
+def test_a_warm_start_is_carried_into_the_reduced_problem(tmp_path_factory, seed):
     path = Redundant(seed).write(tmp_path_factory.mktemp("warm") / "m.nl")
     problem, cold = read_nl(path)[0], nlsolve.solve(path, presolve="no")
     view = presolve(problem, 1e-6)
@@ -199,7 +199,7 @@ def test_bounds_that_cross_by_rounding_are_closed(tmp_path, slope, value, bounds
     assert view.problem.x_lower[0] == view.problem.x_upper[0] == 3
 
 
-def test_a_miss_within_the_tolerance_is_left_to_the_judge(tmp_path):
+def test_a_violation_within_the_tolerance_is_left_to_the_verifier(tmp_path):
     model = {"rows": lambda x: [(1 + 1e-9, x[0], None)], "bounds": [(0, 1)]}
     assert rows_left(view_of(tmp_path, **model)) == [0]
     assert solve(tmp_path, objective=lambda x: x[0], **model).solved
@@ -286,7 +286,7 @@ def test_duals_that_exist_are_kept_beside_one_that_does_not(tmp_path):
     assert result.duals == pytest.approx([0, 1.5])
 
 
-def test_a_conflict_runs_through_a_variable_on_an_edge(tmp_path):
+def test_a_conflict_runs_through_a_variable_on_a_domain_boundary(tmp_path):
     result = solve(
         tmp_path,
         objective=lambda x: sqrt(x[0]),

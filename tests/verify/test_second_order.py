@@ -102,7 +102,9 @@ def test_one_inflection_is_found_among_many_minima(examine, power, x):
     def objective(x, *others):
         return total([1, x**5, *(v**power for v in others)])
 
-    better = examine(objective, 1101 * [x * (power > 2)], None, 1101 * [BOX], start=1101 * [0.5]).better
+    better = examine(
+        objective, 1101 * [x * (power > 2)], None, 1101 * [BOX], start=1101 * [0.5]
+    ).better
     assert better[0] < 0
 
 
