@@ -8,7 +8,7 @@ import numpy as np
 
 from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.steps import barrier
-from nlsolve.kernels.steps.rounding import ACCUMULATED, ROUNDING
+from nlsolve.kernels.steps.rounding import ROUNDING
 from nlsolve.methods.ipm.interior import Interior, Primal, State, Step
 from nlsolve.methods.ipm.newton import NewtonSystem
 from nlsolve.methods.shared.objective import objective_change
@@ -62,7 +62,7 @@ class FilterSearch:
 
     def admits(self, primal: Primal) -> bool:
         phi, mu = primal.phi(self._mu), self._mu
-        phi -= ACCUMULATED * abs(phi)
+        phi -= ROUNDING * abs(phi)
         return all(primal.theta <= theta or phi <= f + mu * bar for theta, f, bar in self._filter)
 
     def remember(self, primal: Primal) -> None:

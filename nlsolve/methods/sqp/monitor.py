@@ -22,9 +22,14 @@ class Monitor:
     """Follows one run, whose measure of infeasibility is `violation`."""
 
     def __init__(
-        self, model: Model, start: Start, options: Options, violation: Callable[[ModelPoint], float]
+        self,
+        model: Model,
+        start: Start,
+        options: Options,
+        violation: Callable[[ModelPoint], float],
+        patience: int = PATIENCE,
     ) -> None:
-        self._model, self._violation = model, violation
+        self._model, self._violation, self._patience = model, violation, patience
         self._termination = Termination(model, options.tolerances)
         self._least_error, self._idle, self._rise = inf, 0, 0.0
         self._least_violated: tuple[float, ModelPoint] | None = None
@@ -98,7 +103,7 @@ class Monitor:
         fell = fall > gain or measures.error < 0.9 * self._least_error
         self._idle = 0 if fell else self._idle + 1
         self._least_error = min(self._least_error, measures.error)
-        if self._idle < PATIENCE:
+        if self._idle < self._patience:
             return None
         if feasible and _exceed_gradient(point, y, HUGE_MULTIPLIER):
             return Ending.FRITZ_JOHN
