@@ -112,3 +112,17 @@ def test_gmres_solves_unsymmetric_systems(seed, size):
 
 def test_gmres_survives_a_singular_operator():
     assert gmres(np.zeros_like, np.ones(3), 1e-12, 3) == pytest.approx(0)
+
+
+def test_c_grows_as_far_as_a_cusp_needs(tmp_path):
+    """HS13: the violation falls only as c^-0.6."""
+    path = write_model(
+        tmp_path / "m.nl",
+        objective=lambda x: (x[0] - 2) ** 2 + x[1] ** 2,
+        rows=lambda x: [(0, (1 - x[0]) ** 3 - x[1], None)],
+        bounds=[(0, None)] * 2,
+        start=[-2, -2],
+    )
+    result = nlsolve.solve(path, method="exact_penalty")
+    assert result.status is Status.FRITZ_JOHN
+    assert result.x == pytest.approx([1, 0], abs=3e-3)

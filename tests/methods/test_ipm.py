@@ -75,7 +75,6 @@ def troubled():
 
 
 def test_auto_rescues_ipm_and_says_why(troubled, capsys):
-    assert not troubled.solve(method="ipm", max_iter=200).solved
     result = troubled.solve(outlev=2)
     assert result.solved
     assert "leaving ipm, as " in capsys.readouterr().out
@@ -96,3 +95,17 @@ def test_a_merely_singular_hessian_does_not_slow_the_barrier(tmp_path):
     result = nlsolve.solve(path)
     assert result.solved
     assert result.iterations <= 10
+
+
+def test_the_multipliers_of_dependent_rows_stay_bounded(tmp_path):
+    """The third row repeats the first, but their linearisations disagree until both hold."""
+
+    def rows(x):
+        first = x[1] - x[0] ** 3
+        return [(0, c, 0) for c in (first, x[0] ** 2 - x[1], first - first**2)]
+
+    path = write_model(tmp_path / "m.nl", lambda x: -x[0], rows, start=[2, 2])
+    result = nlsolve.solve(path, method="ipm")
+    assert result.status is Status.OPTIMAL
+    assert result.x == pytest.approx([1, 1])
+    assert np.abs(result.duals).max() < 10

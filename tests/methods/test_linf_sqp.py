@@ -1,7 +1,7 @@
 """What `linf_sqp` adds to its paper."""
 
 import pytest
-from runs import history, unscaled_model
+from runs import column, history, unscaled_model
 
 from nlsolve.methods.sqp.linf import MOST_RELAXATIONS, Penalties
 
@@ -21,3 +21,15 @@ def test_no_second_derivatives_are_used(tmp_path, monkeypatch):
     monkeypatch.delattr(type(model), "hessian")
     monkeypatch.delattr(type(model), "hessian_pattern")
     assert history(model, "linf_sqp")[-1].point.x == pytest.approx([-1, -1])
+
+
+def test_a_deep_cut_bounds_the_next_step(tmp_path):
+    """The update learns only the curvature in x0, so H = I would send x1 a long way again."""
+    model = unscaled_model(
+        tmp_path,
+        objective=lambda x: 500 * x[0] ** 2 + 1e5 * (x[0] - 1) ** 4 * x[1] ** 2,
+        start=[1, 1],
+    )
+    iterates = history(model, "linf_sqp", most=2)
+    assert column(iterates, "alpha")[1] < 0.01
+    assert column(iterates, "|p|")[1] < 0.2 * column(iterates, "|p|")[0]

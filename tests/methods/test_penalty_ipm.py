@@ -1,8 +1,10 @@
 """What `penalty_ipm` adds to its paper."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
-from nl_writer import log, write_model
+from nl_writer import exp, log, write_model
 from runs import history, unscaled_model
 
 import nlsolve
@@ -102,3 +104,18 @@ def test_null_steps_at_a_nonsmooth_point_end_the_run_early(tmp_path):
     iterates = history(unscaled_model(tmp_path, **model), "penalty_ipm", 500)
     assert len(iterates) < 500
     assert iterates[-1].point.x == pytest.approx([1])
+
+
+@pytest.mark.parametrize(("is_incumbent", "end"), [(False, 0.77), (True, 0.01)])
+def test_an_incumbent_is_not_centred_out_of_its_basin(tmp_path, is_incumbent, end):
+    """A narrow well lies next to a bound, from which the first barrier pushes x away."""
+    model = unscaled_model(
+        tmp_path,
+        objective=lambda x: 0.01 * ((x[0] - 0.77) ** 2 - exp(-1e4 * (x[0] - 0.01) ** 2)),
+        bounds=[(0, 1)],
+        start=[0.012],
+    )
+    start = Start(model.start, is_incumbent=is_incumbent)
+    with np.errstate(all="ignore"):
+        *_, last = islice(penalty_ipm.iterates(model, start, make_options({})), 30)
+    assert last.point.x == pytest.approx([end], abs=1e-3)

@@ -69,3 +69,15 @@ def test_a_narrow_gap_is_infeasible_though_the_penalty_must_grow_for_long(tmp_pa
         start=[0, 0],
     )
     assert result.status == Status.INFEASIBLE
+
+
+def test_a_named_method_takes_only_its_own_steps(tmp_path, method):
+    result = solve(
+        tmp_path,
+        method,
+        objective=lambda x: x[0] - x[1],
+        rows=lambda x: [(None, x[0] ** 2 + x[1] ** 2, 1), (3, x[0] * x[1], None)],
+        start=[2, 0.5],
+    )
+    assert result.status == Status.INFEASIBLE
+    assert {iteration.phase for iteration in result.history} == {method}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from runs import history, unscaled_model
+from runs import history, solve_unscaled, unscaled_model
 
 
 def test_an_indefinite_hessian_keeps_quadratic_convergence(tmp_path):
@@ -28,3 +28,16 @@ def test_any_warm_multiplier_will_do(tmp_path, multiplier):
     last = history(model, "steered_sqp", y=np.array([multiplier]))[-1]
     assert last.point.x == pytest.approx([-1, -1])
     assert last.y == pytest.approx([0.5])
+
+
+def test_a_vanishing_gradient_does_not_drive_rho_to_zero(tmp_path):
+    """HS13, whose solution is a cusp."""
+    statement = {
+        "objective": lambda x: (x[0] - 2) ** 2 + x[1] ** 2,
+        "rows": lambda x: [(0, (1 - x[0]) ** 3 - x[1], None)],
+        "bounds": [(0, None)] * 2,
+        "start": [-2, -2],
+    }
+    result = solve_unscaled(tmp_path, "steered_sqp", statement)
+    assert result.solved
+    assert result.x == pytest.approx([1, 0], abs=1e-3)

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from collection import problem_set
-from nl_writer import cos, exp, sin, total
+from nl_writer import cos, exp, sin, total, write_model
 from runs import column, history, points, solve_unscaled, unscaled_model
 from textbook import MARATOS, OVERSHOOT
 
@@ -78,14 +78,12 @@ def test_the_robot_ends_with_the_violation_of_table_2(tmp_path):
     assert np.abs(model.at(result.x).c).sum() == pytest.approx(1, abs=1e-5)
 
 
-def own_iterations(result):
-    """Without those of the challenge, which follow."""
-    return max(row.number for row in result.history if row.phase == "steered_sqp")
-
-
-def test_the_examples_take_at_most_half_as_many_iterations_again(tmp_path):
-    results = [solve_unscaled(tmp_path, "steered_sqp", s) for s in (*EXAMPLES.values(), ROBOT)]
-    assert sum(map(own_iterations, results)) <= 1.5 * (9 + 7 + 6 + 13)
+def test_the_examples_take_no_more_iterations_than_in_the_paper(tmp_path):
+    """As a user runs them: with default options, and counting the whole solve."""
+    paths = (write_model(tmp_path / "m.nl", **model) for model in (*EXAMPLES.values(), ROBOT))
+    results = [nlsolve.solve(path, method="steered_sqp") for path in paths]
+    assert {result.status for result in results} == {Status.INFEASIBLE}
+    assert sum(result.iterations for result in results) <= 9 + 7 + 6 + 13
 
 
 def test_example_4_whose_data_the_paper_does_not_give():
@@ -95,7 +93,7 @@ def test_example_4_whose_data_the_paper_does_not_give():
         for name in ("batch", "batch1")
     )
     assert (batch.status, batch1.status) == (Status.OPTIMAL, Status.INFEASIBLE)
-    assert own_iterations(batch) + own_iterations(batch1) <= 1.5 * (11 + 15)
+    assert batch.iterations + batch1.iterations <= 11 + 15
 
 
 def first_step(folder, objective, rows):

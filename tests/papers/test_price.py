@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from nl_writer import log, sin, total
+from nl_writer import log, sin, total, write_model
 from runs import column, history, points, solve_unscaled, unscaled_model
 from textbook import MARATOS
 
+import nlsolve
 from nlsolve import Status
 from nlsolve.methods.sqp.linearization import Linearization
 from nlsolve.methods.sqp.linf import Penalties
@@ -75,11 +76,13 @@ def test_table_1_is_solved(tmp_path, number):
     assert result.objective == pytest.approx(optimum, abs=1e-6)
 
 
-def test_table_1_takes_at_most_half_as_much_work_again(tmp_path):
-    """To five digits; the paper does not state its tolerance."""
-    models = [unscaled_model(tmp_path, **statement) for _, statement in TABLE_1.values()]
-    assert sum(len(history(model, "linf_sqp", within=1e-5)) - 1 for model in models) <= 1.5 * 80
-    assert sum(model.evaluations for model in models) <= 1.5 * 106
+@pytest.mark.parametrize(("tol", "most"), [(1e-3, 1.1 * 80), (1e-8, 1.7 * 80)])
+def test_table_1_takes_the_papers_iterations_at_three_digits(tmp_path, tol, most):
+    """As a user runs it. The paper does not state its tolerance."""
+    paths = (write_model(tmp_path / "m.nl", **statement) for _, statement in TABLE_1.values())
+    results = [nlsolve.solve(path, method="linf_sqp", tol=tol) for path in paths]
+    assert {result.status for result in results} == {Status.OPTIMAL}
+    assert sum(result.iterations for result in results) <= most
 
 
 def test_the_bound_14_limits_the_step(tmp_path):

@@ -18,5 +18,5 @@ def objective_change(model: Model, old: ModelPoint, new: ModelPoint) -> float:
         return change
     step = new.x - old.x
     least, most = sorted((float(old.gradient @ step), float(new.gradient @ step)))
-    is_rounding = max(-least, most) <= RESOLUTION * size and not least <= change <= most
+    is_rounding = max(-least, most) <= RESOLUTION * size and not least < change < most
     return 0.5 * (least + most) if is_rounding else change
