@@ -23,8 +23,6 @@ from nlsolve.verify.verdict import Evidence
 CANCELLED = 1e-12
 """A slope of y'c is zero at this part of its terms."""
 VANISHED_WEIGHT = 1e-3
-MOBILITY = 1e-6
-"""A move of the point that gains this part of the violation costs as much as dropping a weight."""
 ROUNDS = 12
 
 
@@ -78,11 +76,10 @@ def certificate(problem: Nlp, point: Point, weights: Reals, sizes: Reals) -> Rea
             return y
         to_cancel |= removable > 0.5 * violation / problem.n
         to_cancel |= (variation > 0) & (slack > NEAR * sizes)  # the step would disturb these
-        mobility = MOBILITY * violation
-        d, factors = newton.step(point, y, mobility * hessian, slope, terms, to_cancel)
+        d, factors = newton.step(point, y, violation * hessian, slope, terms, to_cancel)
         y = np.where(factors > VANISHED_WEIGHT, factors * y, 0.0)
         if is_curved:
-            x = np.clip(point.x + mobility * d, problem.x_lower, problem.x_upper)
+            x = np.clip(point.x + violation * d, problem.x_lower, problem.x_upper)
             point = Point(problem.functions, x)
     return None
 

@@ -92,17 +92,14 @@ def _least_violation(inquiry: Inquiry, stated: Point) -> _Finding:
     evidence, certified = proof(whole, weights)
     is_linear = _is_linear(whole, whole.start, weights)
     if evidence is Evidence.LINEAR and is_linear:  # those weights name no row that takes no part
-        y = local.model.scaled_multipliers(
-            np.pad(certified, (0, local.chain.problem.m - problem.m))
-        )
+        padded = np.pad(certified, (0, local.chain.problem.m - problem.m))
+        y = local.model.scaled_multipliers(padded)
     if evidence is not Evidence.NONE:
         is_lifted = certified[form.source.m :].any()
         return _Finding(Evidence.CONVEX if is_lifted else evidence, local.answer(y))
     if inquiry.with_second_order and (better := _less_violated(local, y)) is not None:
         return _Finding(better=better)
-    # Linear rows without a proof meet far away, unless a piece's own rows keep them apart.
-    has_own_rows = local.chain.problem.m > (form.source.m if local.piece else problem.m)
-    if is_linear and not has_own_rows:
+    if is_linear:  # linear rows without a proof meet far away
         return _Finding()
     return _Finding(Evidence.LOCAL, local.answer(y))
 
@@ -123,7 +120,7 @@ def _stationary_weights(local: LocalProblem) -> Reals | None:
     model, point = local.model, local.point
     if local.y is not None and _is_stationary(KktPoint(model, point, local.y)):
         return local.y
-    if local.has_multipliers and local.chain.problem.m == local.form.source.m:
+    if local.has_multipliers:
         return None
     from nlsolve.verify.multipliers import best_multipliers
 
@@ -151,8 +148,8 @@ def _is_linear(model: Model, point: ModelPoint, y: Reals) -> bool:
 def _is_violated(model: Model, point: ModelPoint, y: Reals, tolerances: Tolerances) -> bool:
     """In a row that the weights rest on. Not merely by constr_viol_tol, which far out is lost in
     the terms of a row."""
-    tolerance, measures = tolerances.acceptable, model.residuals(point, y)
-    if max(measures.violation, measures.relative_violation) <= tolerance:
+    tolerance = tolerances.acceptable
+    if model.residuals(point, y).relative_violation <= tolerance:
         return False
     violations = np.abs(model.excess(point.c))
     terms = np.maximum(model.jacobian_pattern.largest_terms(point.jacobian, point.x), abs(point.c))

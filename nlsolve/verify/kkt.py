@@ -126,8 +126,6 @@ def is_rounding(at: KktPoint) -> bool:
         return False
     if (np.abs(at.descent) > ACCUMULATED * (at.terms + at.response(np.abs(at.point.x)))).any():
         return False
-    if not (at.model.second_order and _has_slope(at).any()):
-        return True
     # In a valley too narrow for the arithmetic it is the shift that ends Newton's step.
     d, _, system, _ = at.step
     further = system.solve(system.shift * d)[0]

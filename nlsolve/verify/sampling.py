@@ -39,12 +39,12 @@ class _Sample(NamedTuple):
     """In the objective, as a multiple of the least that counts."""
     point: ModelPoint
     has_overshot: bool = False
-    """Whether the Lagrangian fell far more than the objective can, once the rows hold again."""
+    """Whether the Lagrangian fell more than the objective can, so that a row has crossed over."""
     leaves_rows: bool = False
 
     @property
     def is_level(self) -> bool:
-        return abs(self.change) < 1 and not self.has_overshot
+        return abs(self.change) < 1
 
 
 class Sampler:
@@ -61,7 +61,7 @@ class Sampler:
         noise = 10 * (gap + ROUNDING * abs(point.f))
         size = max(min(objective_size(model, point), abs(point.f)), FLAT * at.typical_term)
         self._least_fall = noise + tolerances.acceptable * size
-        self._tight_fall = noise + min(tolerances.optimal, tolerances.acceptable) * size
+        self._tight_fall = noise + tolerances.optimal * size
         # A sample need not be more feasible than the point itself.
         own = model.residuals(point, at.y)
         optimal = max(tolerances.optimal, own.violation, 0.1 * own.relative_violation)
@@ -110,7 +110,7 @@ class Sampler:
         bracket = search.lengthen() or search.backtrack()
         if bracket and not search.lowest:
             search.bisect(*bracket)
-        return search.lowest or search.overshot
+        return search.lowest
 
     def _lagrangian_change(self, trial: ModelPoint) -> float:
         point = self._at.point
@@ -140,8 +140,7 @@ class Sampler:
         end = self._projected(trial)
         change = end.f - at.point.f + self._prices @ np.abs(model.excess(end.c)) if end else inf
         self._failures += change >= -self._least_fall
-        has_overshot = 0.1 * promised < change < -self._least_fall
-        return _Sample(change / self._least_fall, end or trial, has_overshot)
+        return _Sample(change / self._least_fall, end or trial)
 
     def _projected(self, trial: ModelPoint) -> ModelPoint | None:
         """The rows must not simply undo the step, so its leading variable stays if it can."""
@@ -164,13 +163,12 @@ class _Bracket(NamedTuple):
 
 
 class _LineSearch:
-    """Remembers the lowest sample along a path, and the last that overshot but fell."""
+    """Remembers the lowest sample along a path."""
 
     def __init__(self, sample: Callable[[float], _Sample], start: ModelPoint) -> None:
         self._sample, self._least = sample, -1.0
         self._last = _Sample(0.0, start)
         self.lowest: ModelPoint | None = None
-        self.overshot: ModelPoint | None = None
 
     def lengthen(self) -> _Bracket | None:
         """While the objective is level or falls, and the bounds allow. None if the first step is
@@ -178,9 +176,7 @@ class _LineSearch:
         short, length = 0.0, FIRST
         while length < LONGEST:
             before, sample = self._last, self._at(length)
-            is_stuck = np.array_equal(sample.point.x, before.point.x)
-            goes_on = sample.point is self.lowest if self.lowest else sample.is_level
-            if is_stuck or not goes_on:
+            if not self._goes_on(sample) or np.array_equal(sample.point.x, before.point.x):
                 break
             short, length = length, length * (RATIO if length < RATIO**4 else RATIO**4)
         return _Bracket(short, length, before, sample) if short else None
@@ -190,7 +186,7 @@ class _LineSearch:
         length = FIRST
         while length > SHORTEST and not self._last.is_level:
             long, beyond = length, self._last
-            length /= RATIO**2 if beyond.has_overshot else RATIO
+            length /= RATIO
             sample = self._at(length)
             if self.lowest and sample.point is not self.lowest:
                 break
@@ -201,24 +197,24 @@ class _LineSearch:
         return None
 
     def bisect(self, short: float, long: float, before: _Sample, beyond: _Sample) -> None:
+        """Where a row has crossed over, the dip is certain, however narrow."""
+        if beyond.leaves_rows or beyond.change <= ABRUPT * max(abs(before.change), 1e-3):
+            return
         has_overshot = beyond.has_overshot
-        if beyond.leaves_rows:
-            return
-        if not (has_overshot or beyond.change > ABRUPT * max(abs(before.change), 1e-3)):
-            return
         for count in range(ALL_DIGITS):
-            if count >= BISECTIONS and not has_overshot:
-                break
             sample = self._at(middle := (short * long) ** 0.5)
-            goes_on = sample.point is self.lowest if self.lowest else sample.is_level
-            short, long = (middle, long) if goes_on else (short, middle)
+            short, long = (middle, long) if self._goes_on(sample) else (short, middle)
             has_overshot |= sample.has_overshot
+            if count + 1 >= BISECTIONS and (self.lowest or not has_overshot):
+                break
+
+    def _goes_on(self, sample: _Sample) -> bool:
+        """Whether the objective is still level, or still falling."""
+        return sample.point is self.lowest if self.lowest else sample.is_level
 
     def _at(self, length: float) -> _Sample:
         self._last = sample = self._sample(length)
-        if sample.has_overshot and sample.change < -1:
-            self.overshot = sample.point
-        elif sample.change < self._least:
+        if sample.change < self._least:
             self.lowest, self._least = sample.point, sample.change
         return sample
 

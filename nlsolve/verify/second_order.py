@@ -73,9 +73,8 @@ def second_order(at: KktPoint, tolerances: Tolerances, is_degenerate: bool = Fal
         or _along_valley(at, active, sampler, flat)
         or _past_vanishing_gradients(at, active, tolerances, flat)
     )
-    return SecondOrder(
-        Evidence.FLAT if at.model.second_order else Evidence.FIRST_ORDER, lower, flat
-    )
+    evidence = Evidence.FLAT if at.model.second_order else Evidence.FIRST_ORDER
+    return SecondOrder(evidence, lower, flat)
 
 
 def active_set(at: KktPoint) -> tuple[Mask, Mask]:

@@ -67,12 +67,14 @@ def examine(written):
 
     def verdict(
         objective, x, rows=None, bounds=None, *,
-        y=None, start=None, has_hessian=True, origin=0, unit=1, options=(), **keywords,
+        y=None, start=None, auxiliary=(), has_hessian=True, origin=0, unit=1, options=(),
+        **keywords,
     ):  # fmt: skip
         path = written(objective, start or x, rows, bounds, origin=origin, unit=unit)
         problem = replace(read_nl(path)[0], second_order=has_hessian)
         x, y = origin + unit * np.array(x, float), None if y is None else np.array(y, float)
-        return verify(problem, x, y, Options(**dict(options)).tolerances, **keywords)
+        tolerances = Options(**dict(options)).tolerances
+        return verify(problem, np.append(x, auxiliary), y, tolerances, **keywords)
 
     return verdict
 

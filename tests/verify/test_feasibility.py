@@ -42,7 +42,7 @@ def test_the_slopes_next_to_a_pole_excuse_no_violation(examine, x):
     assert not verdict.feasible
 
 
-@pytest.mark.parametrize(("error", "status"), [(1e-9, Status.OPTIMAL), (3e-7, Status.ACCEPTABLE)])
+@pytest.mark.parametrize(("error", "status"), [(1e-9, Status.OPTIMAL), (5e-8, Status.ACCEPTABLE)])
 def test_an_optimum_is_only_acceptable_if_it_is_only_acceptably_feasible(examine, error, status):
     assert examine(None, [1 + error, 1], lambda x, y: [(1, x * y, 1)]).status is status
 
@@ -68,3 +68,26 @@ def test_the_violation_of_a_pair_is_its_smaller_member(examine):
 def test_a_point_outside_the_domain_is_an_evaluation_error(examine):
     verdict = examine(lambda x, y: log(x * y), [-1, 1], start=[1, 1])
     assert verdict.status is Status.EVALUATION_ERROR
+
+
+def test_a_row_of_small_terms_can_be_only_acceptably_feasible_too(examine):
+    verdict = examine(None, [1e-3 * (1 + 5e-7), 1e-3], lambda x, y: [(1e-6, x * y, 1e-6)])
+    assert verdict.status is Status.ACCEPTABLE
+
+
+def test_terms_that_vanish_keep_a_part_of_their_usual_size(examine):
+    verdict = examine(None, [1e-12, 0], lambda x, y: [(0, x + y**3, 0)], start=[1, 1])
+    assert verdict.feasible
+
+
+def test_a_plain_violation_needs_no_explanation_and_a_feasible_point_none(examine):
+    for x in (0, 2):
+        assert examine(None, [x], lambda x: [(1, x * x, None)], wanted=None).shortfall is None
+
+
+def test_a_member_of_a_pair_is_measured_by_its_size(examine):
+    verdict = examine(
+        None, [1000 + 1e-5, 5], lambda x, y: [(Complements(0), y, None)], [(1000, None), FREE],
+        wanted=None,
+    )  # fmt: skip
+    assert verdict.feasible

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from nl_writer import cos, exp, sin
+from nl_writer import cos, exp, sin, tanh
 
 from nlsolve import Status
 from nlsolve.options import Options
@@ -151,3 +151,60 @@ def test_a_violation_that_is_lost_in_the_terms_of_its_rows_is_no_conflict(examin
 
     verdict = examine(None, [1e4, 1e4], rows, y=[-1, 1])
     assert (verdict.feasible, verdict.status) == (False, Status.STALLED)
+
+
+def test_a_proof_returns_weights_that_cancel_exactly(examine):
+    verdict = examine(None, [0, 0, 0], triangle, y=[-1, -1 - 1e-6, -1])
+    assert verdict.y == pytest.approx([-1, -1, -1], abs=1e-10, rel=0)
+
+
+def test_a_proven_conflict_does_not_hide_another(examine):
+    verdict = examine(
+        None, [0, 0, 0, 1], lambda x, y, z, w: [*triangle(x, y, z), *cubic(w)], y=[-1, -1, -1, 1]
+    )
+    assert verdict.evidence is Evidence.LINEAR
+    assert {member.position for member in verdict.conflicts} == {0, 1, 2, 3}
+
+
+def test_the_given_weights_are_judged_as_they_are(examine):
+    assert examine(None, [0, 0, 0], triangle, y=[-1, -2, -1]).status is Status.STALLED
+
+
+def test_a_convex_row_that_falls_slowly_for_ever_is_no_proof(examine):
+    verdict = examine(None, [18], lambda x: [(None, exp(-x) - 1e-9 * x, -1)], y=[1])
+    assert verdict.evidence not in PROOFS
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_violated_row_that_presolve_removes_is_not_overlooked(examine, sign):
+    def rows(x):
+        return [(sign, x, sign), (0.8, x**2, None)]
+
+    assert examine(None, [0.5 * sign], rows, y=[0, -1]).status is Status.STALLED
+
+
+def test_a_fall_that_the_first_order_error_explains_refutes_nothing(examine):
+    verdict = examine(None, [1.013], lambda x: [(0, (x - 1) ** 4 + 1, 0), (None, sin(x), 2)])
+    assert verdict.is_least_violation
+
+
+def test_the_second_order_test_of_the_violation_can_be_left_out(examine):
+    assert examine(None, [-1], cubic, second_order=False).evidence is Evidence.LOCAL
+
+
+def test_the_objective_has_no_say_in_a_nonsmooth_conflict(examine):
+    verdict = examine(lambda x, y: y + abs(y), [1, 2], lambda x, y: [*cubic(x), (None, abs(y), 5)])
+    assert verdict.evidence is Evidence.LOCAL
+
+
+@pytest.mark.parametrize("steepness", [1e2, 1e7])
+def test_a_row_that_crosses_over_between_two_plateaus_is_met_there(examine, steepness):
+    verdict = examine(None, [10], lambda x: [(0.5, tanh(steepness * (x - 3)), 0.5)], y=[1])
+    assert verdict.better == pytest.approx([3], abs=10 / steepness)
+
+
+def test_a_methods_last_point_may_be_less_stationary(model_at):
+    model = model_at(None, [1 + 1e-6], cubic)
+    arguments = model, model.start, np.ones(1), Options().tolerances
+    assert is_least_violation(*arguments, final=True)
+    assert not is_least_violation(*arguments)

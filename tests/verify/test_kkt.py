@@ -1,7 +1,9 @@
 """The first-order conditions. Multipliers are those of f + y'c - z'x."""
 
+import math
+
 import pytest
-from nl_writer import Complements, cos, exp, sqrt
+from nl_writer import Complements, cos, exp, log, sqrt
 
 from nlsolve import Status
 from nlsolve.verify.verdict import Condition, Evidence
@@ -152,3 +154,51 @@ def test_an_infinite_slope_is_held_by_the_boundary_of_the_domain(examine):
 def test_a_point_less_accurate_than_wanted_is_only_near(examine):
     verdict = examine(lambda x: x, [1 + 5e-7], bounds=[(1, None)], wanted=Status.OPTIMAL)
     assert (verdict.status, verdict.is_near) == (Status.STALLED, True)
+
+
+def test_the_unit_free_errors_follow_a_loose_tolerance(examine):
+    verdict = examine(lambda x: 1e-3 * x, [1 + 5e-6], bounds=[(1, None)], options={"tol": 1e-6})
+    assert verdict.status is Status.OPTIMAL
+
+
+def test_a_constant_in_the_objective_hides_no_gap(examine):
+    assert examine(lambda x: 1 + 1e-6 * x, [1 + 1e-4], bounds=[(1, None)]).status is Status.STALLED
+
+
+def test_an_objective_that_vanishes_keeps_a_part_of_its_usual_size(examine):
+    assert examine(lambda x: x, [1e-10], bounds=[POSITIVE], start=[1]).status is Status.OPTIMAL
+
+
+@pytest.mark.parametrize(("centre", "error"), [(0, 1e-10), (1, 1e-9), (1e3, 1e-6)])
+def test_where_the_objective_vanishes_the_length_of_newtons_step_counts(examine, centre, error):
+    verdict = examine(lambda x: 1e-3 * (x - centre) ** 2, [centre + error], start=[2])
+    assert verdict.is_claim
+
+
+def test_a_short_newton_step_does_not_excuse_a_large_slope(examine):
+    verdict = examine(lambda x: sqrt(1e-20 + (x - 1) ** 2) + 2 * x, [1], start=[2])
+    assert verdict.status is Status.STALLED
+
+
+def test_a_shortfall_names_the_stated_row(examine):
+    verdict = examine(
+        lambda w, x, y: x + y + abs(w), [0, -1 + 1e-4, -1 + 1e-4], lambda w, x, y: disc(x, y)
+    )
+    assert verdict.shortfall[1:] == (3, Condition.COMPLEMENTARITY)
+
+
+def test_a_trace_that_the_rows_keep_small_must_be_right_to_its_own_digits(examine):
+    def status(share):
+        x = [1e-10 * share, 1e-10 * (1 - share), 1]
+        return examine(
+            lambda a, b, c: a * log(a) + b * log(b) + c, x, lambda a, b, c: [(1e-10, a + b, 1e-10)],
+            [POSITIVE, POSITIVE, (1, 2)], y=[-1 - math.log(5e-11)], start=[1, 1, 1],
+        ).status  # fmt: skip
+
+    assert (status(0.5), status(0.9)) == (Status.OPTIMAL, Status.STALLED)
+
+
+def test_the_residual_is_that_of_the_stated_problem_before_presolve(examine):
+    verdict = examine(lambda x: x, [1 + 1e-4], lambda x: [(1e-3, 1e-3 * x, None)], y=[-1e3])
+    assert verdict.y == pytest.approx([-1e3])
+    assert verdict.residuals.stationarity == pytest.approx(1e-4)

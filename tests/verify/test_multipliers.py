@@ -37,3 +37,18 @@ def test_a_huge_slope_at_a_bound_does_not_drown_the_others(model_at):
         3 * [(0, 2)],
     )  # fmt: skip
     assert best_multipliers(model, model.start)[0] == pytest.approx([-1])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bound_takes_its_part_of_the_gradient(model_at, sign):
+    model = model_at(
+        lambda x, y: sign * (5 * x + y), [sign, sign], lambda x, y: [(2, sign * (x + y), None)],
+        [sorted((sign, 3 * sign)), (None, None)],
+    )  # fmt: skip
+    assert best_multipliers(model, model.start)[0] == pytest.approx([-1])
+
+
+def test_a_violated_row_need_not_be_mended(model_at):
+    model = model_at(lambda x: x, [1], lambda x: [(1 + 1e-3, x, None), (None, x, 1 - 1e-3)])
+    y, d = best_multipliers(model, model.start)
+    assert (y.sum(), d[0]) == pytest.approx((-1, 0), abs=1e-6)

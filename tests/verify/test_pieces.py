@@ -72,3 +72,22 @@ def test_one_piece_is_not_enough_even_in_a_convex_model(examine, slope):
 def test_the_apex_of_a_norm_is_a_minimum_if_a_subgradient_fits(examine, slope, solved):
     verdict = examine(lambda x, y: sqrt(x**2 + y**2) + slope * (0.6 * x - 0.8 * y), [0, 0])
     assert verdict.is_claim == solved
+
+
+def test_among_many_ties_the_pieces_that_were_not_tried_are_sampled(examine):
+    def objective(a, b, c, d):
+        rest = when(c > 0, c**8, 0) + when(d > 0, d**8, 0)
+        return rest - when(a > 0, a**2, 0) * when(b >= 0, b**2, 0)
+
+    a, b, _, _ = examine(objective, 4 * [0], None, 4 * [(-1, 1)]).better
+    assert a > 0
+    assert b > 0
+
+
+def test_auxiliary_values_that_violate_their_rows_are_replaced(examine):
+    assert examine(lambda x: abs(x) + 0.5 * x, [0], auxiliary=[3, 0]).status is Status.OPTIMAL
+
+
+def test_off_the_ties_a_convex_model_has_a_global_optimum(examine):
+    verdict = examine(lambda x: maximum(x, 0) ** 2 + (x - 2) ** 2, [1])
+    assert verdict.evidence is Evidence.GLOBAL

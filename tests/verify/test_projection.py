@@ -54,3 +54,14 @@ def test_rows_that_cannot_hold_give_none(project):
 
 def test_a_step_out_of_the_domain_gives_none(project):
     assert project([1, 1], lambda x, y: [(None, sqrt(x + y), -1)]) is None
+
+
+def test_rows_that_meet_at_a_sharp_angle_are_held_together(project):
+    end = project([0, 0], lambda x, y: [(1, x + 0.01 * y, None), (None, x - 0.01 * y, 0.5)])
+    assert end == pytest.approx([0.75, 25])
+
+
+def test_it_gives_up_once_the_violation_stops_falling(model_at):
+    model = model_at(None, [1, 2], lambda x, y: [(1, x + y, None), (None, x + y, 0)])
+    assert projected(model, model.start, np.ones(2), Options().tolerances) is None
+    assert model.evaluations <= 4

@@ -141,3 +141,39 @@ def test_the_apex_of_a_cone_is_left_along_its_surface(examine, origin):
     x, y = verdict.better - origin
     assert x + y**2 < -1e-3
     assert x**2 <= y**2 + 1e-6
+
+
+def test_faint_negative_curvature_is_told_from_faint_positive_curvature(examine):
+    def objective(*x):
+        pairs = zip(x[::2], x[1::2], [-3e-4, *300 * [2e-3]], strict=True)
+        return total((a + b) ** 2 + weight * (a - b) ** 2 for a, b, weight in pairs)
+
+    a, b, *others = examine(objective, 602 * [0], None, 602 * [BOX]).better
+    assert a * b < -0.5
+    assert max(map(abs, others)) < 1e-3
+
+
+def test_the_barrier_of_a_weakly_active_bound_hides_no_negative_curvature(examine):
+    verdict = examine(
+        lambda x, z: 1 + 100 * x**2 + 10 * x * z - z**2, [1e-7, 1e-7], None, 2 * [(0, 1)],
+        start=[1, 1],
+    )  # fmt: skip
+    assert verdict.better[1] > 0.5
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), (-1, 0)])
+def test_curvature_that_the_bounds_block_hides_none_that_is_free(examine, bounds):
+    def objective(u, v, *x):
+        pairs = zip(x[::2], x[1::2], (40, 8, 4, 3), strict=True)
+        blocked = total(a**2 + b**2 + weight * a * b for a, b, weight in pairs)
+        return (u + v) ** 2 - 1e-3 * (u - v) ** 2 + blocked
+
+    u, v, *_ = examine(objective, 10 * [0], None, [BOX, BOX, *8 * [bounds]]).better
+    assert u * v < 0
+
+
+def test_a_fritz_john_point_is_never_strict(examine):
+    verdict = examine(
+        lambda x: x + x**2, [-1e-6], lambda x: [(None, x**2 + x**3, 0)], y=[5e5], start=[1]
+    )
+    assert (verdict.status, verdict.evidence) == (Status.FRITZ_JOHN, Evidence.FLAT)
