@@ -1,20 +1,23 @@
 """What `exact_penalty` adds to its paper."""
 
 import tracemalloc
+from itertools import islice
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from nl_writer import log, sqrt, total, write_model
+from nl_writer import log, sin, sqrt, total, write_model
 from runs import history, unscaled_model
 from textbook import ROSEN_SUZUKI
 
 import nlsolve
 from nlsolve import Status
 from nlsolve.linalg.gmres import gmres
+from nlsolve.methods import exact_penalty
 from nlsolve.methods.exact_penalty.constraints import Constraints
 from nlsolve.methods.exact_penalty.estimate import Estimate, Estimator
+from nlsolve.methods.exact_penalty.newton import Newton
 from nlsolve.methods.exact_penalty.penalty import Penalty
 from nlsolve.methods.exact_penalty.search import LineSearch
 
@@ -126,3 +129,18 @@ def test_c_grows_as_far_as_a_cusp_needs(tmp_path):
     result = nlsolve.solve(path, method="exact_penalty")
     assert result.status is Status.FRITZ_JOHN
     assert result.x == pytest.approx([1, 0], abs=3e-3)
+
+
+def test_few_steps_are_spent_at_a_very_high_penalty(tmp_path):
+    """There a curved row admits only tiny steps."""
+    model = unscaled_model(
+        tmp_path,
+        objective=lambda x: x[0],
+        rows=lambda x: [(0, x[1] - sin(10 * x[0]), 0)],
+        start=[0, 0],
+    )
+    constraints = Constraints(model, np.ones(1))
+    penalty = Penalty(Estimate(Estimator(constraints, "afs"), model.start), 1e14)
+    with np.errstate(all="ignore"):
+        steps = list(islice(exact_penalty._minimise(penalty, Newton(constraints)), 200))
+    assert len(steps) == exact_penalty.HIGH_PENALTY_STEPS

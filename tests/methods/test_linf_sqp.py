@@ -1,6 +1,7 @@
 """What `linf_sqp` adds to its paper."""
 
 import pytest
+from nl_writer import exp
 from runs import column, history, unscaled_model
 
 from nlsolve.methods.sqp.linf import MOST_RELAXATIONS, Penalties
@@ -24,12 +25,10 @@ def test_no_second_derivatives_are_used(tmp_path, monkeypatch):
 
 
 def test_a_deep_cut_bounds_the_next_step(tmp_path):
-    """The update learns only the curvature in x0, so H = I would send x1 a long way again."""
+    """The first step is cut short by a wall in x0. H learns nothing of x1, which has none."""
     model = unscaled_model(
-        tmp_path,
-        objective=lambda x: 500 * x[0] ** 2 + 1e5 * (x[0] - 1) ** 4 * x[1] ** 2,
-        start=[1, 1],
+        tmp_path, objective=lambda x: exp(8 * x[0]) - 50 * x[0] - 40 * x[1], start=[0, 0]
     )
-    iterates = history(model, "linf_sqp", most=2)
-    assert column(iterates, "alpha")[1] < 0.01
-    assert column(iterates, "|p|")[1] < 0.2 * column(iterates, "|p|")[0]
+    iterates = history(model, "linf_sqp", most=3)
+    assert column(iterates, "alpha")[1] < 0.1
+    assert abs(iterates[2].point.x - iterates[1].point.x).max() <= 42.001

@@ -20,7 +20,7 @@ def test_negative_curvature_does_not_raise_the_penalty_at_a_nearly_feasible_poin
         objective=lambda x: -(x[0] ** 2),
         rows=lambda x: [(0, x[1], 0)],
         bounds=[(0, 1), (None, None)],
-        start=[0.5, 1e-10],
+        start=[0.1, 1e-10],
     )
     iterates = history(model, "robust_sqp", within=0.0, most=2)
     assert column(iterates, "penalty") == [1, 1]

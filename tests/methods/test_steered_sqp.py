@@ -41,3 +41,4 @@ def test_a_vanishing_gradient_does_not_drive_rho_to_zero(tmp_path):
     result = solve_unscaled(tmp_path, "steered_sqp", statement)
     assert result.solved
     assert result.x == pytest.approx([1, 0], abs=1e-3)
+    assert min(iteration.details["rho"] for iteration in result.history) > 5e-13

@@ -24,6 +24,9 @@ from nlsolve.options import Options
 EPSILON_2 = EPSILON_3 = 1e-14
 """The paper's 1e-8 rejects good Newton directions once c is large."""
 
+HIGH_PENALTY, HIGH_PENALTY_STEPS = 1e13, 50
+"""So high a c finishes a run near a degenerate solution, and only slows down any other."""
+
 RESTARTS = ((30.0, 1e-7), (900.0, 1e-5), (27000.0, 1e-3))
 """For each, a factor on the first c, and the estimate's least damping. Most failures are at nearly
 dependent constraints, where damping keeps the estimate from changing faster than c can offset."""
@@ -56,7 +59,8 @@ def _minimise(penalty: Penalty, newton: Newton) -> Generator[Iterate, None, Mode
     """Steps 3 to 8 of Algorithm 7.1; the driver does step 2. Returns the point where they fail."""
     search, updates = LineSearch(), PenaltyUpdates(penalty, newton)
     correction = None if penalty.estimate.constraints.linear else newton.correction
-    while penalty.c <= LARGEST_PENALTY and not search.stalled:
+    steps_left = HIGH_PENALTY_STEPS
+    while penalty.c <= LARGEST_PENALTY and steps_left and not search.stalled:
         penalty = penalty.tested()  # step 3
         penalty, direction = updates.steered(penalty, search.radius(penalty.point.x))  # steps 4, 5
         reached = None
@@ -70,6 +74,7 @@ def _minimise(penalty: Penalty, newton: Newton) -> Generator[Iterate, None, Mode
             continue
         yield _iterate(reached, direction, search.length)
         penalty = updates.after_step(reached, direction, search.length)
+        steps_left -= penalty.c > HIGH_PENALTY
     return penalty.point
 
 

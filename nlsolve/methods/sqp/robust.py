@@ -144,9 +144,9 @@ class Subproblems:
         )
 
         def decrease(solution: Solution) -> float:
-            price = max(alpha, 2 * np.abs(solution.y[:m]).sum())
+            penalty = max(alpha, 2 * np.abs(solution.y[:m]).sum())
             rise = point.gradient @ solution.d[:n] + 0.5 * max(solution.curvature, 0.0)
-            return float(-price * residual.delta - rise)
+            return float(-penalty * residual.delta - rise)
 
         noise, guess = (
             merit_noise(linear, 1.0, alpha),

@@ -78,7 +78,7 @@ def least_correction(
     active = model.equalities | (y != 0)
     lower = np.append(np.where(active, model.c_lower - c, -np.inf), model.x_lower - x)
     upper = np.append(np.where(active, model.c_upper - c, np.inf), model.x_upper - x)
-    # The rows are elastic, at a price that only inconsistent or all but dependent ones pay.
+    # The rows are elastic, at a penalty that only inconsistent or nearly dependent ones reach.
     weight = 1e8 * float(np.linalg.norm(d))
     qp = linear.qp(Hessian.diagonal(np.ones(model.n)), np.zeros(model.n), np.inf, weight)
     return solver.solve(qp._replace(lower=lower, upper=upper)).d
