@@ -95,7 +95,7 @@ class Sampler:
         at, x, lower, upper = self._at, self._at.point.x, *_bounds(self._at)
         is_faint = at.own_metric * at.x_sizes**2 <= FAINT * max(at.typical_term, abs(at.point.f))
         zero = np.clip(0.0, lower, upper)
-        other = np.where(zero == upper, lower, upper)  # if the origin is elsewhere
+        other = np.where(zero == upper, lower, upper)  # in case the origin has been moved
         other = np.where(np.isfinite(other) & (zero != 0), other, x)
         for limit in (zero, other):
             offset = (x - limit) * (is_faint & at.is_nonlinear)

@@ -121,3 +121,16 @@ def test_the_corner_of_a_product_row_is_left_far_from_the_origin(solve):
         lambda x, y: [(None, x * y, 0)], 2 * [POSITIVE], origin=-273, unrelated=2,
     )  # fmt: skip
     assert (result.solved, result.objective) == (True, pytest.approx(1, abs=1e-4))
+
+
+@pytest.mark.parametrize("trace", [1e-9, 1e-10])
+def test_a_trace_that_the_rows_keep_small_is_right_to_its_own_digits(solve, trace):
+    # A melt of A, A4B and B. So little of A forms next to no A4B.
+    def gibbs(*amounts):
+        pairs = zip(amounts, (-1, -40, -2), strict=True)
+        return total(amount * (energy + log(amount / total(amounts))) for amount, energy in pairs)
+
+    result = solve(
+        gibbs, 3 * [0.3], lambda a, c, b: [(trace, a + 4 * c, trace), (1, c + b, 1)], 3 * [POSITIVE]
+    )
+    assert (result.solved, result.x[0] / trace) == (True, pytest.approx(1, abs=0.01))

@@ -1,9 +1,7 @@
 """The first-order conditions. Multipliers are those of f + y'c - z'x."""
 
-import math
-
 import pytest
-from nl_writer import Complements, cos, exp, log, sqrt
+from nl_writer import Complements, cos, exp, sqrt
 
 from nlsolve import Status
 from nlsolve.verify.verdict import Condition, Evidence
@@ -109,10 +107,11 @@ def test_a_slope_that_the_last_digit_of_x_explains_is_acceptable(examine, x):
     assert examine(lambda x: 1e6 * (x - 1e8) ** 2, [x]).status is Status.ACCEPTABLE
 
 
-def test_huge_multipliers_that_cancel_balance_nothing(examine):
+@pytest.mark.parametrize("slope", [1e-9, 1])
+def test_huge_multipliers_that_cancel_balance_nothing(examine, slope):
     verdict = examine(
-        lambda x, y: 1e-9 * x, [0.5, 0.5], lambda x, y: [(0.25, x * y, None), (None, x * y, 0.25)],
-        y=[-1e6, 1e6],
+        lambda x, y: slope * x, [0.5, 0.5], lambda x, y: [(0.25, x * y, None), (None, x * y, 0.25)],
+        y=[-1e15 * slope, 1e15 * slope], second_order=False,
     )  # fmt: skip
     assert verdict.status is Status.STALLED
 
@@ -187,15 +186,9 @@ def test_a_shortfall_names_the_stated_row(examine):
     assert verdict.shortfall[1:] == (3, Condition.COMPLEMENTARITY)
 
 
-def test_a_trace_that_the_rows_keep_small_must_be_right_to_its_own_digits(examine):
-    def status(share):
-        x = [1e-10 * share, 1e-10 * (1 - share), 1]
-        return examine(
-            lambda a, b, c: a * log(a) + b * log(b) + c, x, lambda a, b, c: [(1e-10, a + b, 1e-10)],
-            [POSITIVE, POSITIVE, (1, 2)], y=[-1 - math.log(5e-11)], start=[1, 1, 1],
-        ).status  # fmt: skip
-
-    assert (status(0.5), status(0.9)) == (Status.OPTIMAL, Status.STALLED)
+def test_a_faint_term_is_judged_by_its_own_size(examine):
+    verdict = examine(lambda x, y: x + 1e-9 * (y - 2) ** 2, [1, 1], bounds=[(1, None), FREE])
+    assert verdict.status is Status.STALLED
 
 
 def test_the_residual_is_that_of_the_stated_problem_before_presolve(examine):

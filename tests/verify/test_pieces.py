@@ -91,3 +91,8 @@ def test_auxiliary_values_that_violate_their_rows_are_replaced(examine):
 def test_off_the_ties_a_convex_model_has_a_global_optimum(examine):
     verdict = examine(lambda x: maximum(x, 0) ** 2 + (x - 2) ** 2, [1])
     assert verdict.evidence is Evidence.GLOBAL
+
+
+def test_a_point_off_the_apex_is_not_moved_to_the_optimum(examine):
+    verdict = examine(lambda x, y: sqrt(x**2 + y**2) + (x - 3) ** 2 + y**2, [2.4, 0])
+    assert verdict.status is Status.STALLED

@@ -65,3 +65,9 @@ def test_it_gives_up_once_the_violation_stops_falling(model_at):
     model = model_at(None, [1, 2], lambda x, y: [(1, x + y, None), (None, x + y, 0)])
     assert projected(model, model.start, np.ones(2), Options().tolerances) is None
     assert model.evaluations <= 4
+
+
+def test_an_equality_that_holds_is_kept_from_the_first_step(model_at):
+    model = model_at(None, [0, 0], lambda x, y: [(2, x, None), (0, x - y, 0)])
+    end = projected(model, model.start, np.ones(2), Options().tolerances)
+    assert (list(end.x), model.evaluations) == (pytest.approx([2, 2]), 2)

@@ -1,5 +1,7 @@
 """Stationary points: the inertia tells strict from flat, and samples refute what is no minimum."""
 
+from itertools import pairwise
+
 import pytest
 from nl_writer import cos, exp, sin, tanh, total
 
@@ -144,13 +146,13 @@ def test_the_apex_of_a_cone_is_left_along_its_surface(examine, origin):
 
 
 def test_faint_negative_curvature_is_told_from_faint_positive_curvature(examine):
-    def objective(*x):
-        pairs = zip(x[::2], x[1::2], [-3e-4, *300 * [2e-3]], strict=True)
-        return total((a + b) ** 2 + weight * (a - b) ** 2 for a, b, weight in pairs)
+    # A strut just past its buckling load, of (pi / 101)^2.
+    def energy(*x):
+        bending = total((a - b) ** 2 for a, b in pairwise([0, *x, 0]))
+        return bending - 1.47e-3 * total(v**2 for v in x)
 
-    a, b, *others = examine(objective, 602 * [0], None, 602 * [BOX]).better
-    assert a * b < -0.5
-    assert max(map(abs, others)) < 1e-3
+    better = examine(energy, 100 * [0], None, 100 * [BOX]).better
+    assert abs(better.sum()) > 50
 
 
 def test_the_barrier_of_a_weakly_active_bound_hides_no_negative_curvature(examine):
