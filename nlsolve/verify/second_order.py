@@ -135,7 +135,6 @@ def _least_curved(at: KktPoint, active: Mask, sampler: Sampler) -> Iterator[Real
     interior = inward[:n] + model.jacobian_pattern.transposed_times(at.point.jacobian, inward[n:])
     seeds = [
         interior * sizes**2,
-        at.point.x - model.scaled_variables(model.problem.x_start),
         lowest - 2 * _singly(lowest, sizes)[0],  # which turns the sign of a product
         *(sizes * (scatter(n, k + 1) - 0.5) for k in range(SCATTERED)),
         *_falling_parts(at, lowest),

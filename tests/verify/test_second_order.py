@@ -1,5 +1,6 @@
 """Stationary points: the inertia tells strict from flat, and samples refute what is no minimum."""
 
+import math
 from itertools import pairwise
 
 import pytest
@@ -49,6 +50,8 @@ REFUTED = {
     "a monkey saddle": (lambda x, y: x**3 - 3 * x * y**2, [0, 0]),
     "a product": (lambda x, y, z: x * y * z, [0, 0, 0]),
     "a product in a corner": (lambda x, y, z: -x * y * z, [0, 0, 0], None, 3 * [POSITIVE]),
+    "a product of six in a corner": (lambda *x: -math.prod(x), 6 * [0], None, 6 * [POSITIVE]),
+    "a narrow cone of descent": (lambda x, y: x**4 + y**4 - 2.5 * x**2 * y**2, [0, 0]),
     "a product of four": (lambda a, b, c, d: a * b * c * d, [0, 0, 0, 0]),
     "one flat variable of several": (lambda x, y, z: x**4 + y**4 - 0.01 * z**4, [0, 0, 0]),
     "Peano's surface": (lambda x, y: (y - x**2) * (y - 2 * x**2), [0, 0]),
