@@ -1,9 +1,9 @@
 """What `linf_sqp` adds to its paper."""
 
 import pytest
-from nl_writer import exp
-from runs import column, history, unscaled_model
+from runs import history, unscaled_model
 
+from nlsolve.methods.sqp import monitor
 from nlsolve.methods.sqp.linf import MOST_RELAXATIONS, Penalties
 
 
@@ -24,11 +24,7 @@ def test_no_second_derivatives_are_used(tmp_path, monkeypatch):
     assert history(model, "linf_sqp")[-1].point.x == pytest.approx([-1, -1])
 
 
-def test_a_deep_cut_bounds_the_next_step(tmp_path):
-    """The first step is cut short by a wall in x0. H learns nothing of x1, which has none."""
-    model = unscaled_model(
-        tmp_path, objective=lambda x: exp(8 * x[0]) - 50 * x[0] - 40 * x[1], start=[0, 0]
-    )
-    iterates = history(model, "linf_sqp", most=3)
-    assert column(iterates, "alpha")[1] < 0.1
-    assert abs(iterates[2].point.x - iterates[1].point.x).max() <= 42.001
+def test_bfgs_gets_twice_the_usual_iterations_without_progress(tmp_path):
+    """Asked for more than it can give, the method stays at the optimum until it gives up."""
+    model = unscaled_model(tmp_path, objective=lambda x: 1 + x[0] ** 2, start=[0])
+    assert len(history(model, "linf_sqp", within=-1)) >= 2 * monitor.PATIENCE

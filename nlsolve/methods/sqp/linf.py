@@ -18,7 +18,7 @@ from nlsolve.methods.shared.objective import objective_change
 from nlsolve.methods.shared.protocol import Ending, Iterate, Iterates, Start
 from nlsolve.methods.sqp.linearization import Linearization, active_set
 from nlsolve.methods.sqp.monitor import Monitor, usable_multipliers
-from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise, next_radius
+from nlsolve.methods.sqp.search import Move, arc_search, least_correction, merit_noise
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.options import Options
 
@@ -26,8 +26,6 @@ RHO, THETA_CROSSOVER, THETA_CAP = 0.02, 1.0, 100.0
 KAPPA_1, KAPPA_2, KAPPA_3, KAPPA_4 = 1.2, 1.5, 1.2, 4.0
 M_BOUND = 1e3
 """(14), relative to max(1, |x|)."""
-SHORT = 0.1
-"""After a step is cut to less than this, the bound follows the search until it is M_BOUND again."""
 LARGEST_MULTIPLIER = 1e20
 MOST_RELAXATIONS = 10
 PATIENCE = 24
@@ -68,7 +66,6 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     """Algorithm A."""
     point, penalties, matrix, alpha = start.point, Penalties(), bfgs(model.n), 0.0  # step 1
     penalties = penalties.updated(0.0, float(np.abs(usable_multipliers(model, start)).sum()))
-    radius = M_BOUND
     subproblem, corrector = (
         _Subproblem(QpSolver(start.expired, model.workspace)),
         QpSolver(start.expired, model.workspace),
@@ -76,7 +73,7 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
     monitor = Monitor(model, start, options, lambda at: _theta(model, at), PATIENCE)
     while True:
         linear, theta = Linearization(model, point), _theta(model, point)
-        step = subproblem.solve(linear, matrix.hessian(), penalties, radius)  # step 2
+        step = subproblem.solve(linear, matrix.hessian(), penalties)  # step 2
         penalties, lam = step.penalties, step.lam  # step 6
         own = {"mu": penalties.mu, "nu": penalties.nu, "|p|": step.length}
         here = Iterate(point, lam, own, step=alpha, step_heading="alpha")
@@ -101,7 +98,6 @@ def iterates(model: Model, start: Start, options: Options) -> Iterates:
         else:
             matrix = bfgs(model.n)  # not in the paper, where the search cannot fail
         point, penalties = new, raised
-        radius = _next_radius(radius, linear.length(step.p), alpha)
         if refused and theta <= THETA_CROSSOVER and not monitor.escapes:
             penalties = penalties.relaxed(size)
 
@@ -124,12 +120,10 @@ class _Subproblem:
         self._solver = solver
         self._guess: Reals | None = None
 
-    def solve(
-        self, linear: Linearization, hessian: Hessian, penalties: Penalties, radius: float
-    ) -> _Step:
+    def solve(self, linear: Linearization, hessian: Hessian, penalties: Penalties) -> _Step:
         """Step 2."""
         model, gradient = linear.model, linear.point.gradient
-        qp = linear.qp(hessian, gradient, radius * linear.scale, inf)
+        qp = linear.qp(hessian, gradient, M_BOUND * linear.scale, inf)
         theta = _theta(model, linear.point)
         cap = theta if theta > THETA_CAP else inf
         solution = self._solver.solve(_elastic(qp, penalties, cap), self._guess)
@@ -164,14 +158,6 @@ def _search(linear: Linearization, step: _Step, corrector: QpSolver) -> Move | N
         return least_correction(corrector, linear, d, trial.c, step.lam)  # step 4
 
     return arc_search(linear, step.p, is_enough, correction)
-
-
-def _next_radius(radius: float, length: float, alpha: float) -> float:
-    """Not in the paper, where (14) is fixed. H lags behind growing multipliers, and then proposes
-    steps that are far too long, in directions that are of little use once shortened."""
-    if 0 < alpha < SHORT:
-        return next_radius(min(radius, 10 * length), length, alpha)
-    return min(next_radius(radius, length, alpha), M_BOUND) if alpha == 1 else radius
 
 
 def _theta(model: Model, point: ModelPoint) -> float:
