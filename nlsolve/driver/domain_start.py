@@ -48,7 +48,7 @@ def start_in_domain(problem: Nlp, graph: Graph, x: Reals, account: Account) -> R
     """A point with derivatives; or else one at which only the operations to blame fail."""
     search, first, setbacks = _Search(problem, graph, account), x, 0
     for _ in range(ROUNDS):
-        trial = search.round(x, search.edges(x, setbacks), widely=setbacks >= WIDE)
+        trial = search.round(x, search.domain_bounds(x, setbacks), widely=setbacks >= WIDE)
         if search.is_inside(trial.x):
             return trial.x
         if trial.gained:
@@ -73,7 +73,7 @@ class _Search(NamedTuple):
         self.account.evaluations += 1
         return Point(self.problem.functions, x).differentiable
 
-    def edges(self, x: Reals, setbacks: int) -> DomainBounds:
+    def domain_bounds(self, x: Reals, setbacks: int) -> DomainBounds:
         """The ranges; or the exponents, if they overflow or nothing else helps."""
         _, kinds, _, lower, upper, values = arguments = arguments_at(self.problem, self.graph, x)
         exponents, divisors = kinds == MODERATE, kinds == NONZERO
@@ -82,26 +82,26 @@ class _Search(NamedTuple):
             # A step over a pole is often harmless, so divisors keep their signs only after a
             # setback. One that is zero may take either, so both are tried.
             counts = ~exponents & (~divisors | (values == 0) | (setbacks > LOCAL))
-            edges = DomainBounds.of(arguments.only(counts), sign_of_zero=(-1.0) ** setbacks)
-            if setbacks != TAMING and edges.is_violated.any():
-                return edges
+            limits = DomainBounds.of(arguments.only(counts), sign_of_zero=(-1.0) ** setbacks)
+            if setbacks != TAMING and limits.is_violated.any():
+                return limits
             wild = exponents & (np.abs(values) > TAME * upper)
         return DomainBounds.of(
             arguments._replace(lower=TAME * lower, upper=TAME * upper).only(wild)
         )
 
-    def round(self, x: Reals, edges: DomainBounds, widely: bool) -> _Round:
-        problem, short = self.problem, edges.references[edges.is_violated]
+    def round(self, x: Reals, limits: DomainBounds, widely: bool) -> _Round:
+        problem, short = self.problem, limits.references[limits.is_violated]
         involved = np.zeros(len(x), np.bool_)
         if not len(short):
             return _Round(x, False, ~involved, short)
-        arguments = Evaluator(edges.graph(self.graph))
+        arguments = Evaluator(limits.graph(self.graph))
         pattern, slopes = arguments.jacobian_pattern, arguments.derivatives(x)[1]
-        involved[pattern.columns[edges.is_violated[pattern.rows()]]] = True
-        sizes, units = sizes_and_units(problem, x, edges, pattern, slopes, widely)
+        involved[pattern.columns[limits.is_violated[pattern.rows()]]] = True
+        sizes, units = sizes_and_units(problem, x, limits, pattern, slopes, widely)
         moves = pattern.largest_terms(np.ones(len(slopes)), units) > 0
-        edges, sizes, moving = edges.only(moves), sizes[moves], units > 0
-        if not edges.is_violated.any():
+        limits, sizes, moving = limits.only(moves), sizes[moves], units > 0
+        if not limits.is_violated.any():
             return _Round(x, False, involved, short)
 
         def moved(unknowns: Reals) -> Reals:
@@ -110,34 +110,34 @@ class _Search(NamedTuple):
             return np.clip(trial, problem.x_lower, problem.x_upper)
 
         def least_margin(unknowns: Reals) -> float:
-            slacks = edges.signs * (arguments.values(moved(unknowns))[1][moves] - edges.bounds)
-            crossed = not (slacks[edges.is_pole] > 0).all()
-            return -np.inf if crossed else float((slacks / sizes)[~edges.is_pole].min())
+            slacks = limits.signs * (arguments.values(moved(unknowns))[1][moves] - limits.bounds)
+            crossed = not (slacks[limits.is_pole] > 0).all()
+            return -np.inf if crossed else float((slacks / sizes)[~limits.is_pole].min())
 
-        first = float((edges.slacks / sizes).min())
+        first = float((limits.slacks / sizes).min())
         auxiliary = Nlp(
-            Evaluator(margin_graph(self.graph, x, units, edges, sizes)),
+            Evaluator(margin_graph(self.graph, x, units, limits, sizes)),
             x_lower=np.append((problem.x_lower - x)[moving] / units[moving], -np.inf),
             x_upper=np.append((problem.x_upper - x)[moving] / units[moving], 1.0),
-            c_lower=edges.signs * edges.bounds / sizes,
+            c_lower=limits.signs * limits.bounds / sizes,
             c_upper=np.full(len(sizes), np.inf),
             x_start=np.append(np.zeros(moving.sum()), first - ENOUGH),
             maximize=True,
             second_order=problem.second_order,
         )
         unknowns, least, weights = self._maximise(auxiliary, least_margin)
-        binding = edges.references[weights >= 1e-3 * weights.max()]
+        binding = limits.references[weights >= 1e-3 * weights.max()]
         return _Round(moved(unknowns), least > first / 2, involved, binding)
 
     def mend_the_rest(self, x: Reals) -> Reals:
         """Give up on the arguments that hold a round up, so that no other is blamed for them."""
         hopeless = np.zeros(0, np.int32)
         for _ in range(SETBACKS):
-            edges = self.edges(x, LOCAL)
-            edges = edges.only(~np.isin(edges.references, hopeless))
-            if not edges.is_violated.any() or self.account.budget.is_spent():
+            limits = self.domain_bounds(x, LOCAL)
+            limits = limits.only(~np.isin(limits.references, hopeless))
+            if not limits.is_violated.any() or self.account.budget.is_spent():
                 break
-            trial = self.round(x, edges, widely=True)
+            trial = self.round(x, limits, widely=True)
             if trial.gained:
                 x = trial.x
             else:

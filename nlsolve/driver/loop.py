@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from nlsolve.driver.account import Account
 from nlsolve.driver.attempts import next_attempt
+from nlsolve.driver.launch import NoStart
 from nlsolve.driver.plan import Task
 from nlsolve.driver.run import Run, Stop
 from nlsolve.driver.state import State
@@ -33,13 +34,19 @@ def solve_continuous(
     )
     while attempt := next_attempt(state):
         if state.uses and (limit := account.limit()):
-            is_answer = state.best.status < 100 and limit is Status.ITERATION_LIMIT
+            is_answer = not state.is_open and limit is Status.ITERATION_LIMIT
             return state.best if is_answer else state.best._replace(status=limit)
-        state.uses[attempt] += 1
-        if attempt.announcement:
-            account.log.line(attempt.announcement)
-        launch = attempt.launch(state)
-        run = launch if isinstance(launch, Run) else Run(state.task, *launch, account)
+        state.uses[attempt.name] += 1
+        if attempt.name:
+            account.log.line(attempt.name)
+        try:
+            choice = attempt.choose(state)
+            run = choice if isinstance(choice, Run) else Run(state.task, *choice, account)
+        except NoStart:
+            account.log.line("that problem has no derivatives at its start")
+            if state.has_run:
+                continue
+            break
         verdicts = run.follow(min(attempt.allowance(state), state.effort_left))
         state.record(run, verdicts, account.iterations)
         if run.ending and run.ending not in (Stop.EXAMINED, Stop.LIMIT):

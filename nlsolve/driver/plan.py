@@ -37,6 +37,7 @@ class Plan(NamedTuple):
     """Those to revise, if not the problem's own."""
     with_new_units: bool = False
     """Estimated at the run's own start, as the model's has misled."""
+    is_scaled: bool = True
     patience: float = 1
     """How many times longer than `progress.py` says the run may be in trouble."""
 

@@ -9,6 +9,9 @@ from nlsolve.verify.verdict import Verdict
 
 CLEARLY = 1e-4
 """The part of the objective's size by which a point must be lower to outrank an optimum."""
+LESS_VIOLATED = 0.5
+"""Of two least violations the first, which is nearer to the start, stays unless this part of it
+is beaten."""
 
 
 def is_better(problem: Nlp, new: Verdict, old: Verdict) -> bool:
@@ -20,7 +23,8 @@ def is_better(problem: Nlp, new: Verdict, old: Verdict) -> bool:
     if _class(new) != _class(old):
         return _class(new) < _class(old)
     if not new.feasible:
-        return new.residuals.absolute_violation < old.residuals.absolute_violation
+        margin = LESS_VIOLATED if old.is_least_violation else 1.0
+        return new.residuals.absolute_violation < margin * old.residuals.absolute_violation
     gain = problem.sense * (old.point.f - new.point.f)
     if not (new.is_claim or old.is_claim) or abs(gain) > _noise(problem, new, old):
         return gain > 0 or (gain == 0 and new.residuals.error <= old.residuals.error)
@@ -34,7 +38,7 @@ def _class(verdict: Verdict) -> int:
 
 
 def _noise(problem: Nlp, one: Verdict, other: Verdict) -> float:
-    """The difference in the objective that an optimum's errors, or a tolerated violation, explain."""
+    """What an optimum's errors, or a tolerated violation, can change in the objective."""
     noise, claims = 0.0, [verdict for verdict in (one, other) if verdict.is_claim]
     for claim in claims:
         error = claim.shortfall.error if claim.shortfall else 0.0

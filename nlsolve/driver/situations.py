@@ -5,29 +5,76 @@ import numpy as np
 from nlsolve.driver.progress import Trouble
 from nlsolve.driver.run import Stop
 from nlsolve.driver.state import State
+from nlsolve.kernels.arrays import Mask
 from nlsolve.model.domain import is_at_boundary
 from nlsolve.model.point import Point
+from nlsolve.model.problem import Nlp
 from nlsolve.reformulate.builder import sizes_of
 from nlsolve.verify.newton import NEAR
 from nlsolve.verify.verdict import PROOFS, Evidence
 
-SMALL = 1000
-"""Up to this many variables and rows, the active-set methods are quick."""
+SMALL, TINY = 1000, 100
+"""Up to so many variables and rows an active-set method is quick, and as quick as the others."""
 NEARLY_COMPLEMENTARY, LARGEST_PENALTY = 0.1, 1e12
 MOST_PATIENCE = 16
+NEARLY_SQUARE = 0.03
 
 
 def is_auto(state: State) -> bool:
     return state.options.method == "auto" and not state.task.form.is_contradictory
 
 
-def is_small(state: State) -> bool:
+def is_small(state: State, size: int = SMALL) -> bool:
     problem = state.task.form.problem
-    return bool((problem.x_lower < problem.x_upper).sum() + problem.m <= SMALL)
+    return bool((problem.x_lower < problem.x_upper).sum() + problem.m <= size)
 
 
-def has_unconfirmed_ray(state: State) -> bool:
-    return state.ray is not None and not _overlap(state)
+def begins_with_penalty(state: State) -> bool:
+    """From a start of our own making, which is far from feasible, an l1 penalty lets the objective
+    choose the way. Where the equalities leave next to no freedom, there is nothing to choose."""
+    problem, is_stated = state.task.form.reduced, state.start.x is state.task.form.start.x
+    if is_stated or not (is_auto(state) and problem.second_order):
+        return False
+    variables, equalities = _is_in_rows(problem).sum(), (problem.c_lower == problem.c_upper).sum()
+    return bool(abs(variables - equalities) > NEARLY_SQUARE * variables)
+
+
+def is_open(state: State) -> bool:
+    return state.is_open
+
+
+def is_open_and_small(state: State) -> bool:
+    return state.is_open and is_small(state)
+
+
+def has_lead(state: State) -> bool:
+    return state.lead is not None
+
+
+def is_outranked(state: State) -> bool:
+    return state.is_open and state.is_outranked
+
+
+def lacks_hessian(state: State) -> bool:
+    return state.is_open and not state.task.problem.second_order
+
+
+def lacks_feasible_point(state: State) -> bool:
+    return state.is_open and not state.best.feasible
+
+
+def needs_penalty_from_start(state: State) -> bool:
+    is_wanted = doubts_conflict(state) or is_open_and_small(state)
+    return is_wanted and not begins_with_penalty(state)
+
+
+def needs_steering(state: State) -> bool:
+    return is_open_and_small(state) or (doubts_conflict(state) and is_small(state, TINY))
+
+
+def has_run_away(state: State) -> bool:
+    is_lost = state.last.is_far_out and not (state.best.feasible or state.best.is_claim)
+    return (state.ray is not None or is_lost) and not _overlap(state)
 
 
 def has_outgrown_units(state: State) -> bool:
@@ -81,7 +128,19 @@ def is_proven_infeasible(state: State) -> bool:
 
 def crawls(state: State) -> bool:
     is_slow = state.last.ending in (Trouble.TINY_STEPS, Trouble.NO_PROGRESS)
-    return is_slow and state.is_open and is_small(state)
+    return is_slow and is_open_and_small(state)
+
+
+def crawls_in_few_variables(state: State, few: int = 2 * SMALL) -> bool:
+    """Their number limits the active set, and with it the work of a subproblem."""
+    problem = state.task.form.problem
+    has_crawled = any(run.ending is Trouble.NO_PROGRESS for run in state.paused)
+    is_few = (problem.x_lower < problem.x_upper).sum() <= few
+    return bool(has_crawled and is_few and state.is_open and problem.m)
+
+
+def crawls_in_very_few_variables(state: State) -> bool:
+    return crawls_in_few_variables(state, TINY)
 
 
 def can_resume(state: State) -> bool:
@@ -100,6 +159,11 @@ def seeks_feasibility(state: State) -> bool:
     return doubts_conflict(state) or (is_unsettled and is_auto(state))
 
 
+def seeks_optimum(state: State) -> bool:
+    is_wanted = state.task.is_thorough and is_auto(state)
+    return is_wanted and state.best.feasible and is_open_and_small(state)
+
+
 def is_not_isolated(state: State) -> bool:
     """Whether so much is active at a flat optimum that it should be a vertex. It may then lie on a
     thin branch of the feasible set, as where a flow of 0 leaves a concentration free."""
@@ -109,13 +173,18 @@ def is_not_isolated(state: State) -> bool:
     is_equality = problem.c_lower == problem.c_upper
     if problem.functions.linear_rows[is_equality].all():
         return False
-    is_used = np.zeros(problem.n, np.bool_)
-    is_used[problem.functions.jacobian_pattern.columns] = True
-    is_used &= problem.x_lower < problem.x_upper
+    is_used = _is_in_rows(problem)
     slacks = np.minimum(best.point.x - problem.x_lower, problem.x_upper - best.point.x)
     active = (is_used & (slacks <= NEAR * sizes_of(problem))).sum()
     is_vertex = active > 0 and active + is_equality.sum() >= is_used.sum()
     return bool(is_vertex and is_used.sum() + problem.m <= SMALL)
+
+
+def _is_in_rows(problem: Nlp) -> Mask:
+    """The variables that are free to move, and that some row has."""
+    is_used = np.zeros(problem.n, np.bool_)
+    is_used[problem.functions.jacobian_pattern.columns] = True
+    return is_used & (problem.x_lower < problem.x_upper)
 
 
 def _overlap(state: State) -> float:

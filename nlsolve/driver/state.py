@@ -33,13 +33,18 @@ class State:
         self.best = self._measured(start)
         self._last: Run | None = None
         self.paused: list[Run] = []
-        self.uses: Counter[object] = Counter()
+        self.uses: Counter[str] = Counter()
+        self.other_starts = 0
         self.lead: Verdict | None = None
         self.ray: Verdict | None = None
         self.is_outranked = False
         self._earlier_lead: Verdict | None = None
         self._has_resolved_point = self.best.feasible or not task.problem.m
         self._iterations, self._last_iteration = 0, inf
+
+    @property
+    def has_run(self) -> bool:
+        return self._last is not None
 
     @property
     def last(self) -> Run:

@@ -46,7 +46,7 @@ class Analysis(NamedTuple):
 
 
 class Workspace:
-    """Outlives a solve, so that stages, starts and re-solves analyse a structure only once."""
+    """Outlives a solve, so that attempts, starts and re-solves analyse a structure only once."""
 
     def __init__(self, earlier: "Workspace | None" = None) -> None:
         self._kept: deque[Analysis] = deque(earlier._kept if earlier else (), MOST_KEPT)

@@ -14,7 +14,7 @@ from nlsolve.model.problem import Nlp, per_problem
 from nlsolve.model.start import scatter
 
 NEAR = 1e-6
-"""A point is at a boundary of the domain if changing its variables by such parts of themselves crosses it."""
+"""A point is at a boundary of the domain if such relative changes of its variables cross it."""
 
 
 class Arguments(NamedTuple):
@@ -45,9 +45,10 @@ def arguments_at(problem: Nlp, graph: Graph, x: Reals, guarded: bool = True) -> 
 
 
 def bounded_arguments(problem: Nlp, graph: Graph, x: Reals) -> Arguments:
-    """Those that no condition guards, of operations whose domain ends somewhere."""
+    """Those that no condition guards, of operations whose domain ends somewhere. That of x^y does
+    not end at x = 0, since y may be whole."""
     arguments = arguments_at(problem, graph, x, guarded=False)
-    return arguments.only(np.isin(arguments.kinds, (domains.CLOSED, domains.OPEN, domains.BASE)))
+    return arguments.only(np.isin(arguments.kinds, (domains.CLOSED, domains.OPEN)))
 
 
 def is_at_boundary(problem: Nlp, point: Point) -> bool:

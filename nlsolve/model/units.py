@@ -15,7 +15,7 @@ from nlsolve.model.start import scatter
 from nlsolve.support.timing import timed
 
 START_WEIGHT, BOUND_WEIGHT, SIDE_WEIGHT = 1.0, 0.25, 0.5
-"""Beside all the derivatives of a variable or a row together. Bounds are often far too wide."""
+"""Relative to all the derivatives of a variable or a row. Bounds are often far too wide."""
 STATED_WEIGHT = 1e-6
 """Of the units that the model is stated in: they count where nothing else does."""
 COMMON_WEIGHT = 1e-2
@@ -25,7 +25,7 @@ BELOW_START, ABOVE_START = 3.0, 5.0
 """Doublings by which a size may differ from a start. A slope that is tiny only there, as that of
 tanh x at 30, would mislead; so above the start, this binds the nonlinear variables."""
 RESIDUE = 1e-6
-"""A start this small beside the others may be an earlier solve's 0."""
+"""A start this small, relative to the others, may be an earlier solve's 0."""
 PROBES, SETTLED, FIRST_LIMIT = 6, 3.0, 8.0
 MOST_STEPS, FEWEST_STEPS, WORK = 200, 12, 2e6
 CONTRADICTION = 1e3

@@ -35,7 +35,7 @@ EXITS = ENDINGS | {
 
 class IpoptLog(Log):
     """Readers take the last row to stand just above the count of iterations, and expect one row
-    for each. So remarks wait for the next row, and the start of a later stage has none."""
+    for each. So remarks wait for the next row, and the start of a later attempt has none."""
 
     def __init__(self, stream: TextIO | None, options: Options) -> None:
         super().__init__(stream, options)

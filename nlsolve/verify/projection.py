@@ -9,7 +9,7 @@ from nlsolve.options import Tolerances
 from nlsolve.verify.feasibility import is_feasible
 from nlsolve.verify.newton import RIGID
 
-MOST_STEPS = 8
+MOST_STEPS = 30
 
 
 def projected(

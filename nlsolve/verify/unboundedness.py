@@ -1,6 +1,7 @@
 """Evidence of unboundedness: feasible points that keep improving until the numbers run out."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from nlsolve.model.point import Point
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.problem import Nlp
 from nlsolve.model.propagation import implied_box
+from nlsolve.model.terms import Terms
 from nlsolve.options import Tolerances
 from nlsolve.reformulate.interface import PrimalDual
 from nlsolve.reformulate.standard import StandardForm
@@ -18,20 +20,30 @@ from nlsolve.verify.projection import projected
 
 STRIDE, STRIDES = 1e3, 34
 """Each stride takes the fastest variable this many times further out, or nearer to its limit."""
-STEADY = 0.9
+STEADY, SLOW = 0.9, 0.14
 NEARBY = 2**42
 """So many floats are about a thousandth of a number."""
 SWAMPED = 1e-2
 """The numbers have run out if the last digits of x are worth this part of a stride's gain."""
+RESOLUTION = 1e-6
 OVERFLOWING = 1e150
 """The square of this, which derivatives often hold, is near the largest float."""
 
+WARM_UP = 1 / 16, 1 / 8, 1 / 4, 1 / 2
+"""Parts of a stride. Each gives the next a better secant, so that the path settles on the rows."""
+
 Path = Callable[[Reals, float], tuple[Reals, Reals]]
 """From x, so many strides on: the new x, and the sizes by which it may be corrected."""
+Extrapolation = Callable[[Model, Reals, Reals], Path | None]
+"""The path that goes on from one point through another."""
 
 
 def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances) -> Point | None:
     """The last point of such a sequence, if the path from `behind` through x goes on into one."""
+    if (stated := Point(form.reduced.functions, x[: form.reduced.n].copy())).differentiable:
+        model = Model(form.reduced, stated, units=form.reduced.units)
+        if model.n and (pole := _pole(model, model.start)):
+            return pole.source
     problem, (behind, x) = form.problem, (form.lifted(point, None).x for point in (behind, x))
     if len(problem.complementarity.rows):
         from nlsolve.reformulate.pieces import Piece
@@ -42,13 +54,17 @@ def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances)
         return None
     model = Model(problem, source, units=problem.units)
     point, back = model.start, model.view_of(Point(problem.functions, behind))
-    if model.n and (pole := _pole(model, point)):
-        return pole.source
     if not (model.n and point.f < back.f):
         return None
-    paths = _straight(model, back.x, point.x), _by_powers(model, back.x, point.x)
-    ends = filter(None, (_walk(model, point, path, tolerances) for path in paths if path))
-    return next((end.source for end in ends), None)
+    for extrapolation in (_straight, _by_powers, partial(_by_powers, with_logarithms=True)):
+        path = extrapolation(model, back.x, point.x)
+        end = path and _walk(model, point, path, tolerances)
+        if path and not end and model.m:
+            settled, path = _settled(model, point, path, extrapolation, tolerances)
+            end = path and _walk(model, settled, path, tolerances)
+        if end and _are_rows_resolved(problem, end.source):
+            return end.source
+    return None
 
 
 def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
@@ -64,6 +80,17 @@ def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
     return bool(
         np.isfinite(np.where(slopes > 0, low[references], high[references])[slopes != 0]).all()
     )
+
+
+def _are_rows_resolved(problem: Nlp, point: Point) -> bool:
+    """Whether the rows are known to hold. Far out, hypot(x, y) - y is all rounding, and no slope
+    shows it."""
+    if (graph := problem.functions.graph) is None:
+        return True
+    terms = Terms.at(graph, point.x, np.zeros(problem.n)).of_functions(graph)[: problem.m]
+    slacks = np.minimum(point.c - problem.c_lower, problem.c_upper - point.c)
+    sloped = problem.functions.jacobian_pattern.largest_terms(point.jacobian, point.x)
+    return not (ROUNDING * terms > np.maximum(slacks, RESOLUTION * (sloped + abs(point.c)))).any()
 
 
 def _pole(model: Model, point: ModelPoint) -> ModelPoint | None:
@@ -96,6 +123,23 @@ def _is_flat(point: ModelPoint, step: Reals) -> bool:
     return bool(abs(point.gradient @ step) <= ROUNDING**0.5 * abs(point.f))
 
 
+def _settled(
+    model: Model, point: ModelPoint, path: Path | None, extrapolation: Extrapolation,
+    tolerances: Tolerances,
+) -> tuple[ModelPoint, Path | None]:  # fmt: skip
+    """A path that follows curved rows, by the predictor and corrector steps of a continuation."""
+    behind = None
+    for length in (0.0, *WARM_UP):
+        x, sizes = path(point.x, length) if path else (point.x, model.sizes)
+        further = path and projected(model, model.at(x), sizes, tolerances)
+        if not further or (behind and not further.f < behind.f):
+            return point, None
+        if behind:
+            path = extrapolation(model, behind.x, further.x)
+        behind = point = further
+    return point, path
+
+
 def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -> ModelPoint | None:
     """The gains must not dwindle, as they do where a bound or an asymptote ends the fall."""
     least = 0.0
@@ -103,7 +147,7 @@ def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -
         x, sizes = path(point.x, 1.0)
         trial = model.at(x)
         if not trial.differentiable:
-            return _before_overflow(model, point, path, trial, tolerances)
+            return _before_overflow(model, point, path, trial, tolerances, stride > STRIDES // 3)
         further = projected(model, trial, sizes, tolerances)
         if further is None or (stride and _is_pulled_back(point.x, x, further.x)):
             return None
@@ -133,9 +177,11 @@ def _is_swamped(point: ModelPoint, gain: float) -> bool:
 
 
 def _before_overflow(
-    model: Model, point: ModelPoint, path: Path, beyond: ModelPoint, tolerances: Tolerances
-) -> ModelPoint | None:
-    """The last point short of an overflow, unless a bound or a row lies that way."""
+    model: Model, point: ModelPoint, path: Path, beyond: ModelPoint, tolerances: Tolerances,
+    is_far: bool,
+) -> ModelPoint | None:  # fmt: skip
+    """The last point short of an overflow, unless a bound or a row lies that way. It must be the
+    objective that overflows, unless the walk `is_far` along."""
     length = 1.0
     if (np.abs(model.excess(beyond.c)) > ROUNDING**0.5 * np.abs(beyond.c)).any():
         return None
@@ -149,6 +195,7 @@ def _before_overflow(
     # Toward a pole, the slope overflows long before the value.
     steepness = np.abs(point.source.gradient).max() * (-point.f > model.objective_size / ROUNDING)
     fell = max(-model.problem.sense * point.source.f, steepness) >= OVERFLOWING
+    fell |= is_far and np.abs(point.source.jacobian).max(initial=0.0) >= OVERFLOWING
     return point if fell and not stopped.any() else None
 
 
@@ -166,26 +213,30 @@ def _straight(model: Model, behind: Reals, x: Reals) -> Path | None:
     return path if travel.any() else None
 
 
-def _by_powers(model: Model, behind: Reals, x: Reals) -> Path | None:
-    """Each variable grows, or closes in on a bound or on zero, by its own power of a parameter."""
+def _by_powers(model: Model, behind: Reals, x: Reals, with_logarithms: bool = False) -> Path | None:
+    """Each variable grows, or closes in on a bound or on zero, by its own power of a parameter.
+
+    Those that are far slower than the fastest stay, or else move `with_logarithms` of it.
+    """
     bound = np.where(x > behind, model.x_upper, model.x_lower)
     to_zero = (np.abs(x) < np.abs(behind)) & (np.abs(x) < np.abs(x - bound))
     limit = np.where(to_zero | np.isinf(bound), 0.0, bound)
-    powers = np.log(
-        np.abs(x - limit) / np.where(behind == limit, model.sizes, np.abs(behind - limit))
-    )
-    powers = np.where(np.isfinite(powers) & (np.abs(powers) > 1), powers, 0.0)
+    before = np.where(behind == limit, model.sizes, np.abs(behind - limit))
+    powers = np.nan_to_num(np.log(np.abs(x - limit) / before), nan=0.0, posinf=0.0, neginf=0.0)
+    fastest = np.abs(powers).max()
+    is_slow = np.abs(powers) <= (0.5 if with_logarithms else SLOW) * fastest
+    drift = np.log(STRIDE) / fastest * (x - behind) * (with_logarithms & np.isinf(bound))
+    powers[is_slow] = 0.0
 
     def path(x: Reals, length: float) -> tuple[Reals, Reals]:
-        offset = (x - limit) * STRIDE ** (length * powers / np.abs(powers).max())
+        offset = (x - limit) * STRIDE ** (length * powers / fastest)
         # A variable stops a last digit short of its limit, where the pole may be.
         least = ROUNDING * np.abs(limit) / 8
         offset = np.where(np.abs(offset) < least, np.sign(x - limit) * least, offset)
-        return np.where(powers == 0, x, limit + offset), np.where(
-            powers == 0, np.maximum(np.abs(x), model.sizes), np.abs(offset)
-        )
+        sizes = np.where(is_slow, np.maximum(np.abs(x), model.sizes), np.abs(offset))
+        return np.where(is_slow, x + length * drift, limit + offset), sizes
 
-    if not powers.any():
+    if not powers.any() or (with_logarithms and not drift[is_slow].any()):
         return None
     # Where the objective has a value there is no pole: log x has one at a bound of 1e-200.
     is_finite = (powers <= 0).all() and model.at(np.where(powers < 0, limit, x)).defined

@@ -124,7 +124,9 @@ def test_contradictions_in_the_data(tmp_path, model, conflict, x):
         (5e-8, {}, True),
     ],
 )
-def test_a_narrow_conflict_is_terminationd_by_the_tolerances(tmp_path, method, gap, tolerances, solvable):
+def test_a_narrow_conflict_is_terminationd_by_the_tolerances(
+    tmp_path, method, gap, tolerances, solvable
+):
     result = solve(
         tmp_path,
         {"method": method, **tolerances},
