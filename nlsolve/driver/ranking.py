@@ -15,7 +15,7 @@ is beaten."""
 
 
 def is_better(problem: Nlp, new: Verdict, old: Verdict) -> bool:
-    """Unbounded comes first, then feasible, then least violated, then the rest by violation.
+    """Unbounded comes first, then feasible, then a conflict, then the rest by violation.
 
     Of feasible points the one with a clearly better objective wins, whatever the other claims.
     Otherwise the stronger claim does.
@@ -34,7 +34,9 @@ def is_better(problem: Nlp, new: Verdict, old: Verdict) -> bool:
 def _class(verdict: Verdict) -> int:
     if verdict.feasible:
         return 0 if verdict.status is Status.UNBOUNDED else 1
-    return 2 if verdict.is_least_violation else 3 if verdict.point.defined else 4
+    if verdict.is_claim:
+        return 2 if verdict.is_least_violation else 3
+    return 4 if verdict.point.defined else 5
 
 
 def _noise(problem: Nlp, one: Verdict, other: Verdict) -> float:

@@ -154,7 +154,7 @@ class Run:
     def _reason_to_stop(self, seen: Seen, last_iteration: float) -> Stop | None:
         if self._account.limit():
             return Stop.LIMIT
-        if self.plan.method == RESTORATION and seen.feasible:
+        if self.plan.method == RESTORATION and is_feasible(seen.measures, self._tolerances, True):
             return Stop.CONVERGED
         if self.iterations >= last_iteration:
             return Stop.ALLOWANCE

@@ -142,7 +142,7 @@ def _settled(
 
 def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -> ModelPoint | None:
     """The gains must not dwindle, as they do where a bound or an asymptote ends the fall."""
-    least = 0.0
+    least = gain = 0.0
     for stride in range(STRIDES):
         x, sizes = path(point.x, 1.0)
         trial = model.at(x)
@@ -151,20 +151,21 @@ def _walk(model: Model, point: ModelPoint, path: Path, tolerances: Tolerances) -
         further = projected(model, trial, sizes, tolerances)
         if further is None or (stride and _is_pulled_back(point.x, x, further.x)):
             return None
-        gain = point.f - further.f
-        if stride == 1:
-            # The gain must be the stride's doing, and neither noise nor a creep of the corrections.
-            moved = np.abs(further.x - point.x) > ROUNDING**0.5 * sizes
-            if _is_swamped(point, gain) or gain < SWAMPED * np.abs(further.gradient) @ (
-                sizes * moved
-            ):
-                return None
+        earlier, gain = gain, point.f - further.f
+        if stride == 1 and _is_noise(point, further, sizes):
+            return None
         if stride:  # the first may have had a violation to make up for
             least = least or STEADY * gain
             if not gain >= least > ROUNDING**0.5 * min(model.objective_size, abs(point.f)):
-                return point if stride > 2 and _is_swamped(point, least) else None
+                return point if stride > 2 and _is_swamped(point, earlier) else None
         point = further
     return point
+
+
+def _is_noise(point: ModelPoint, further: ModelPoint, sizes: Reals) -> bool:
+    """Whether a gain is rounding, or a creep of the corrections, rather than the stride's doing."""
+    gain, moved = point.f - further.f, np.abs(further.x - point.x) > ROUNDING**0.5 * sizes
+    return _is_swamped(point, gain) or gain < SWAMPED * np.abs(further.gradient) @ (sizes * moved)
 
 
 def _is_pulled_back(x: Reals, aim: Reals, reached: Reals) -> bool:

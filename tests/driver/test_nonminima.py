@@ -127,7 +127,7 @@ def test_a_strict_minimum_costs_no_further_evaluations(tmp_path):
     assert (result.iterations, result.evaluations) == (1, 2)
 
 
-def test_a_whisker_of_the_feasible_set_is_left_for_its_body(tmp_path):
+def test_a_thin_branch_of_the_feasible_set_is_left_for_its_body(tmp_path):
     """A stirred tank: without flow, any concentration of the product is a steady state."""
     result = solve(
         tmp_path,

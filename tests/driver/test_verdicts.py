@@ -124,7 +124,7 @@ def test_contradictions_in_the_data(tmp_path, model, conflict, x):
         (5e-8, {}, True),
     ],
 )
-def test_a_narrow_conflict_is_terminationd_by_the_tolerances(
+def test_a_narrow_conflict_is_decided_by_the_tolerances(
     tmp_path, method, gap, tolerances, solvable
 ):
     result = solve(
@@ -176,7 +176,7 @@ def test_a_plateau_of_the_violation_is_crossed(tmp_path):
     assert (result.solved, result.objective) == (True, pytest.approx(8 * 1e3 ** (1 / 8)))
 
 
-def test_a_dead_end_is_not_returned_when_far_less_violation_was_seen(tmp_path):
+def test_an_infeasible_stationary_point_is_not_returned_when_far_less_violation_was_seen(tmp_path):
     # The violation is 5 at the start, where it is greatest, and 1 on the circle of radius 2.
     result = solve(
         tmp_path,
@@ -187,7 +187,7 @@ def test_a_dead_end_is_not_returned_when_far_less_violation_was_seen(tmp_path):
 
 
 @pytest.mark.parametrize("bounds", [None, [(0, 50), (0, None)]])
-def test_a_narrow_curved_valley_is_crossed_in_leaps(tmp_path, bounds):
+def test_a_narrow_curved_valley_is_crossed_by_continuation(tmp_path, bounds):
     model = {
         "objective": lambda x: 1e8 * (x[1] - x[0] ** 2) ** 2 + (x[0] - 30) ** 2,
         "start": [1, 1],
@@ -198,17 +198,17 @@ def test_a_narrow_curved_valley_is_crossed_in_leaps(tmp_path, bounds):
     assert "continuation" in {iteration.phase for iteration in result.history}
 
 
-def test_a_leap_that_ends_as_it_lands_hands_over(tmp_path, monkeypatch):
-    whole = ipm.with_leaps
+def test_a_corrector_that_ends_at_once_hands_over(tmp_path, monkeypatch):
+    whole = ipm.with_continuation
 
-    def with_short_leaps(begin, termination, start):
+    def with_short_correctors(begin, termination, start):
         def cut_short_if_warm(start):
             yield from islice(begin(start), None if start.y is None else 15)
             return Ending.STALLED
 
         return whole(cut_short_if_warm, termination, start)
 
-    monkeypatch.setattr(ipm, "with_leaps", with_short_leaps)
+    monkeypatch.setattr(ipm, "with_continuation", with_short_correctors)
     result = solve(
         tmp_path,
         {"max_iter": 400},
@@ -320,13 +320,13 @@ def test_a_model_without_an_interior(tmp_path):
     assert result.x == pytest.approx([1.8667604, 0.5356874, 0, 0], abs=1e-4)
 
 
-def test_pairs_that_cannot_hold_are_never_called_solved(tmp_path):
+def test_complementarity_that_cannot_hold_is_infeasible(tmp_path):
     result = solve(
         tmp_path,
         rows=lambda x: [(Complements(0), x[1], None), (1, x[0], None), (1, x[1], None)],
         bounds=[(0, None), (None, None)],
     )
-    assert not result.solved
+    assert result.status is Status.INFEASIBLE
     assert result.violation > 0.1
 
 
