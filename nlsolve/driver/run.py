@@ -83,9 +83,12 @@ class Run:
         return verdicts
 
     @property
+    def began_far_out(self) -> bool:
+        return self._is_beyond(self._launch.start.x, RESOLVED)
+
+    @property
     def is_far_out(self) -> bool:
-        sizes = self._first_sizes
-        return bool(self._last and exceeds(self._last.point.x, RESOLVED**3, sizes, sizes))
+        return self._last is not None and self._is_beyond(self._last.point.x, RESOLVED**3)
 
     def last_point(self) -> PrimalDual | None:
         return self._last and self._stated(self._last)
@@ -115,9 +118,11 @@ class Run:
         if self._best is None or _rank(seen) <= _rank(self._best):
             self._best = seen
         if feasible and not self.has_resolved_point:
-            sizes = self._first_sizes
-            self.has_resolved_point = not exceeds(point.x, RESOLVED, sizes, sizes)
+            self.has_resolved_point = not self._is_beyond(point.x, RESOLVED)
         return seen
+
+    def _is_beyond(self, x: Reals, times: float) -> bool:
+        return exceeds(x, times, self._first_sizes, self._first_sizes)
 
     def _examined(self, before: Seen | None, seen: Seen) -> Verdict | None:
         """The verdict on a candidate for the optimum, if it ends the run."""

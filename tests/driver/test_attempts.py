@@ -74,17 +74,6 @@ def misled(name):
     return iterates
 
 
-def runs_away(name):
-    """The method leaps far out, where the rows cannot be told to hold or not."""
-
-    def iterates(model, start, options):
-        yield Iterate(start.point, np.zeros(model.m))
-        yield Iterate(model.at(1e20 * start.point.x), np.zeros(model.m))
-        return Ending.STALLED
-
-    return LOAD(name) if name == "restoration" else iterates
-
-
 class Case(NamedTuple):
     row: str
     model: dict | str
@@ -103,9 +92,11 @@ FAR_OPTIMUM = {
 }
 CASES = [
     Case("far out", {
-        "objective": lambda x: -x[0], "start": [1, 1],
-        "rows": lambda x: [(1, x[0] - x[1], None), (None, 2 * x[0] - 2 * x[1], 1)],
-    }, Status.INFEASIBLE, runs_away, {"method": "ipm", "presolve": "no"}),
+        "objective": lambda x: -x[0], "start": [1, 3, 2],
+        "rows": lambda x: [
+            (None, x[0] - x[1] + x[2] ** 4, 0), (1e-3, x[0] - x[1] - x[2] ** 2, None)
+        ],
+    }, Status.INFEASIBLE, options={"method": "ipm"}),
     Case("there is a better point", {
         "objective": lambda x: (x[0] ** 2 - 1) ** 2, "start": [0],
     }, 0, options={"method": "ipm"}),
@@ -133,6 +124,7 @@ CASES = [
             (2, x[0] + 0.1 * x[2], 2),
             (0.4, 3 * abs(abs(x[0]) - 10) - minimum(x[0], x[2]), 1.5),
             (1, x[1] - 0.25 * x[0] - 4 * x[2] - 4 * abs(abs(x[1]) - 0.25), 3),
+            (2, 3 * minimum(x[0], x[1]) - abs(x[1] - 3) / 4 + 3 * x[1] * maximum(x[2], x[0]), 3),
         ],
     }, Status.INFEASIBLE, options={"method": "ipm"}),
     Case("an earlier point is better", {
