@@ -97,6 +97,8 @@ ATTEMPTS = (
             when.seeks_optimum, then.from_anywhere, uses=3, allowance=lambda _: 100),
     Attempt("back to a run that was paused",
             when.can_resume, then.resumed, uses=inf),
+    Attempt("starting afresh from the best point",
+            when.lacks_optimum, then.afresh_from_best),
     Attempt("seeking the least violation",
             when.lacks_feasible_point, then.restoration_from_last),
 

@@ -21,7 +21,11 @@ def plan(state: State, method: str = "", **changes: Any) -> Plan:
     Large models and those without rows are mostly slow rather than stuck, and gain by waiting.
     """
     form, own = state.task.form, state.options.method
-    method = RESTORATION if form.is_contradictory else method or ("ipm" if own == "auto" else own)
+    if own in ("auto", "ipm"):
+        method = RESTORATION if form.is_contradictory else method or "ipm"
+    else:  # restoration is a phase of ipm: another method minimises the violation by its own steps
+        changes["is_elastic"] = method == RESTORATION or changes.get("is_elastic", False)
+        method = own
     usual = Plan(method, patience=1 if form.problem.m and when.is_small(state) else 4)
     if state.has_run:
         usual = usual._replace(penalty=state.last.plan.penalty)
@@ -48,13 +52,18 @@ def first(state: State) -> Choice:
 def from_lead(state: State) -> Choice:
     lead = state.take_lead()
     in_piece = state.task.form.has_choices and state.last.plan.method != RESTORATION
-    return plan(state, in_piece=in_piece, with_new_units=not lead.feasible), PrimalDual(
-        lead.point.x
+    chosen = plan(
+        state, in_piece=in_piece, with_new_units=not lead.feasible, from_incumbent=lead.feasible
     )
+    return chosen, PrimalDual(lead.point.x)
 
 
 def from_best(state: State) -> Choice:
-    return plan(state), best_point(state, warm=True)
+    return plan(state, from_incumbent=True), best_point(state, warm=True)
+
+
+def afresh_from_best(state: State) -> Choice:
+    return plan(state, from_incumbent=True), best_point(state)
 
 
 def from_elsewhere(state: State) -> Choice:
@@ -103,7 +112,8 @@ def with_lower_penalty(state: State) -> Choice:
 
 
 def with_boundaries(state: State) -> Choice:
-    return plan(state, with_boundaries=True), start(state)
+    """An adaptive barrier would let an argument collapse onto its boundary too early."""
+    return plan(state, with_boundaries=True, mu_strategy="monotone"), start(state)
 
 
 def nearest_piece(state: State) -> Choice:

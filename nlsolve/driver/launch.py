@@ -54,7 +54,7 @@ class Launch:
         if plan.mu_strategy or self._form.has_norms:  # an adaptive barrier collapses a norm early
             options = replace(options, mu_strategy=plan.mu_strategy or "monotone")
         _, y, z, _ = self._scaled.forward(self._given)
-        start = Start(self.start, y, z, account.budget.is_spent)
+        start = Start(self.start, y, z, account.budget.is_spent, self._plan.from_incumbent)
         if not self.model.n:
             return methods.only(start, self.model)
         return methods.load(plan.method)(self.model, start, options)

@@ -38,6 +38,8 @@ class Plan(NamedTuple):
     with_new_units: bool = False
     """Estimated at the run's own start, as the model's has misled."""
     is_scaled: bool = True
+    from_incumbent: bool = False
+    """Whether the origin is a feasible point that is to be improved."""
     patience: float = 1
     """How many times longer than `progress.py` says the run may be in trouble."""
 

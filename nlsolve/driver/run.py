@@ -52,6 +52,10 @@ class Run:
         self._first_sizes = model.scaled_variables((model.problem.units or model.units).variables)
         self.ending: Stop | Trouble | Ending | None = None
         self.iterations, self.has_resolved_point, self._is_scale_free = 0, False, False
+        # What presolve leaves of clashing rows may be feasible, but is not worth optimising.
+        self._ends_when_feasible = plan.method == RESTORATION or (
+            task.form.is_contradictory and not plan.is_elastic
+        )
         self._last: Seen | None = None
         self._best: Seen | None = None
         account.evaluations += 1
@@ -126,7 +130,7 @@ class Run:
 
     def _examined(self, before: Seen | None, seen: Seen) -> Verdict | None:
         """The verdict on a candidate for the optimum, if it ends the run."""
-        if not seen.feasible or self.plan.method == RESTORATION:
+        if not seen.feasible or self._ends_when_feasible:
             self._convergence.interrupt()
             return None
         acceptable = self._tolerances.acceptable
@@ -159,7 +163,7 @@ class Run:
     def _reason_to_stop(self, seen: Seen, last_iteration: float) -> Stop | None:
         if self._account.limit():
             return Stop.LIMIT
-        if self.plan.method == RESTORATION and is_feasible(seen.measures, self._tolerances, True):
+        if self._ends_when_feasible and is_feasible(seen.measures, self._tolerances, strictly=True):
             return Stop.CONVERGED
         if self.iterations >= last_iteration:
             return Stop.ALLOWANCE
@@ -218,7 +222,7 @@ class Run:
         """At an infeasible point the multipliers are weights on the violations."""
         if not seen.feasible:
             return self._launch.stated(seen.point.x, seen.y, 0.0)
-        if self.plan.method == RESTORATION:
+        if self._ends_when_feasible:
             return self._launch.stated(seen.point.x, self._no_multipliers, 0.0)
         return self._launch.stated(seen.point.x, seen.y, 1.0)
 

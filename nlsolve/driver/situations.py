@@ -63,6 +63,10 @@ def lacks_feasible_point(state: State) -> bool:
     return state.is_open and not state.best.feasible
 
 
+def lacks_optimum(state: State) -> bool:
+    return state.is_open and state.best.feasible
+
+
 def needs_penalty_from_start(state: State) -> bool:
     is_wanted = doubts_conflict(state) or is_open_and_small(state)
     return is_wanted and not begins_with_penalty(state)
@@ -161,7 +165,7 @@ def seeks_feasibility(state: State) -> bool:
 
 def seeks_optimum(state: State) -> bool:
     is_wanted = state.task.is_thorough and is_auto(state)
-    return is_wanted and state.best.feasible and is_open_and_small(state)
+    return is_wanted and lacks_optimum(state) and is_small(state)
 
 
 def is_not_isolated(state: State) -> bool:

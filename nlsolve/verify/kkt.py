@@ -74,7 +74,10 @@ def first_order(at: KktPoint, residual: float, tolerances: Tolerances) -> FirstO
         return FirstOrder(Status.STALLED, gain)
     if kkt_error.error > acceptable:
         return FirstOrder(Status.STALLED, kkt_error)
-    if residual <= tolerances.acceptable or is_rounding(at):
+    # The rounding error of diverged multipliers would excuse any residual.
+    if residual <= tolerances.acceptable or (
+        multiplier_ratio(at) < DIVERGED_MULTIPLIERS and is_rounding(at)
+    ):
         return FirstOrder(Status.ACCEPTABLE, worst)
     item = int(np.abs(at.descent).argmax())
     return FirstOrder(Status.STALLED, Shortfall(residual, item, Condition.STATIONARITY))

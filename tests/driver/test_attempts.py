@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from collection import problem_set
-from nl_writer import if_then_else, maximum, minimum, sqrt, write_model
+from nl_writer import if_then_else, maximum, sqrt, write_model
 
 import nlsolve
 from nlsolve import Status, methods
@@ -53,6 +53,11 @@ def is_cold(start, options):
     return start.y is None
 
 
+def is_elastic(start, options):
+    """The kink adds two variables to the model's two, and the violations add more."""
+    return len(start.point.x) > 4
+
+
 def idle_at_first(name):
     def iterates(model, start, options):
         if name == "ipm":
@@ -81,8 +86,8 @@ class Case(NamedTuple):
     answer: float | Status
     load: object = LOAD
     options: dict = {}  # noqa: RUF012
-    also_without: str = ""
-    """A row that would stand in for this one."""
+    also_without: tuple = ()
+    """The rows that would stand in for this one."""
 
 
 FEASIBLE_CIRCLE = CIRCLE | {"start": [2**0.5, 0]}
@@ -99,11 +104,11 @@ CASES = [
     }, Status.INFEASIBLE, options={"method": "ipm"}),
     Case("there is a better point", {
         "objective": lambda x: (x[0] ** 2 - 1) ** 2, "start": [0],
-    }, 0, options={"method": "ipm"}),
+    }, 0, options={"method": "ipm"}, also_without=("afresh",)),
     Case("the units are revised", FAR_OPTIMUM, 0, options={"method": "ipm"},
-         also_without="keep failing"),
+         also_without=("keep failing", "afresh")),
     Case("keep failing", FAR_OPTIMUM, 0, options={"method": "ipm"},
-         also_without="the units are revised"),
+         also_without=("the units are revised", "afresh")),
     Case("nearest piece", {
         "objective": lambda x: 3 * (2 * x[0] - 1) ** 3, "bounds": [(-1000, 1000)],
         "rows": lambda x: [(0, maximum(x[0], 2 * x[0]), 0)],
@@ -119,14 +124,9 @@ CASES = [
         "start": [4, 1],
     }, 0.5, options={"method": "ipm", "max_iter": 1000}),
     Case("stated rows alone", {
-        "objective": lambda x: -x[1] - x[0] ** 2, "start": [1, 1, 1], "bounds": 3 * [(0.01, 100)],
-        "rows": lambda x: [
-            (2, x[0] + 0.1 * x[2], 2),
-            (0.4, 3 * abs(abs(x[0]) - 10) - minimum(x[0], x[2]), 1.5),
-            (1, x[1] - 0.25 * x[0] - 4 * x[2] - 4 * abs(abs(x[1]) - 0.25), 3),
-            (2, 3 * minimum(x[0], x[1]) - abs(x[1] - 3) / 4 + 3 * x[1] * maximum(x[2], x[0]), 3),
-        ],
-    }, Status.INFEASIBLE, options={"method": "ipm"}),
+        "objective": lambda x: x[0], "start": [1, 2],
+        "rows": lambda x: [(3, abs(x[0] * x[1]), 3), (None, (x[0] - x[1]) ** 2 + x[0] * x[1], 1)],
+    }, Status.INFEASIBLE, only("ipm", when=is_elastic), {"method": "ipm"}),
     Case("an earlier point is better", {
         "objective": lambda x: 3 * (x[0] ** 2 - 1) ** 2 + x[0] ** 3 - 3 * x[0], "start": [0.5],
     }, -2, misled, {"method": "ipm"}),
@@ -148,6 +148,8 @@ CASES = [
         "objective": lambda x: (x[0] - 1) ** 2, "start": [3], "bounds": [(0, 4)],
     }, 0, only("ipm", when=lambda start, _: start.point.source.x[0] != 3)),
     Case("paused", FEASIBLE_CIRCLE, -2, idle_at_first, {"method": "ipm"}),
+    Case("afresh", FEASIBLE_CIRCLE, -2, only("ipm", when=lambda start, _: start.is_incumbent),
+         {"method": "ipm"}),
     Case("seeking the least violation", {
         "rows": lambda x: [(0, x[0] ** 3 - 2 * x[0] + 2, 0)], "start": [1],
     }, Status.INFEASIBLE, only("restoration"), {"method": "ipm"}),
@@ -186,8 +188,8 @@ def test_the_row_is_needed(tmp_path, monkeypatch, case):
         path = write_model(tmp_path / "m.nl", **case.model)
     options = {"max_iter": 400} | case.options
     monkeypatch.setattr(methods, "load", case.load)
-    if case.also_without:
-        leave_out(monkeypatch, case.also_without)
+    for other in case.also_without:
+        leave_out(monkeypatch, other)
     assert is_right(nlsolve.solve(path, **options), case.answer)
     leave_out(monkeypatch, case.row)
     assert not is_right(nlsolve.solve(path, **options), case.answer)

@@ -161,3 +161,23 @@ def test_two_sided_complementarity_clips_a_variable(tmp_path, method, sense):
     ).solve(method=method)
     assert result.solved
     assert result.x == pytest.approx([0, 0.4, 1, *targets], abs=1e-4)
+
+
+OWN_PHASES = {"penalty_ipm": {"feasibility"}, "exact_penalty": {"spectral", "restoration"}}
+
+
+@pytest.mark.parametrize("gap", [0, 1], ids=["crossed bounds", "nonlinear"])
+def test_a_named_method_runs_no_other_on_a_conflict(tmp_path, method, gap):
+    if method in ("auto", "ipm"):
+        pytest.skip("restoration is theirs")
+    result = stated(
+        tmp_path,
+        objective=lambda x: (x[0] - x[1]) ** 2,
+        rows=lambda x: [(None, x[0] ** 2 + x[1] ** 2, 1), (3, x[0] * x[1], None)],
+        bounds=[(0, 5), (0, 5) if gap else (2, 1)],
+        start=[2, 0.5],
+    ).solve(method=method)
+    phases = [iteration.phase for iteration in result.history]
+    assert result.status is Status.INFEASIBLE
+    assert phases[0] == method
+    assert set(phases) <= {method} | OWN_PHASES.get(method, set())

@@ -243,7 +243,7 @@ def test_a_warm_start_hands_over_multipliers_that_balance(tmp_path, handed_over,
         (tmp_path / "m.nl", {"warm_start": cold}),
     ):
         assert nlsolve.solve(source, **warmth).solved
-        model, (point, y, z, _) = handed_over
+        model, (point, y, z, *_) = handed_over
         assert (point.source.x == cold.x).all()
         assert y[0] < 0 and z[1] < 0 < z[2]
         assert model.lagrangian_gradient(point, y) == pytest.approx(z, abs=1e-6)

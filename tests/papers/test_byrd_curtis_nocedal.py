@@ -89,8 +89,7 @@ def test_the_examples_take_no_more_iterations_than_in_the_paper(tmp_path):
 def test_example_4_whose_data_the_paper_does_not_give():
     paths = problem_set("infeasible") | problem_set("small")
     batch, batch1 = (
-        nlsolve.solve(paths[name], method="steered_sqp", presolve="no")
-        for name in ("batch", "batch1")
+        nlsolve.solve(paths[name], method="steered_sqp") for name in ("batch", "batch1")
     )
     assert (batch.status, batch1.status) == (Status.OPTIMAL, Status.INFEASIBLE)
     assert batch.iterations + batch1.iterations <= 11 + 15
