@@ -73,7 +73,7 @@ ATTEMPTS = (
     Attempt("complementarity: following a second path, from a lower penalty",
             when.has_other_pieces, then.with_lower_penalty),
     Attempt("the domain's boundaries become bounds",
-            when.is_at_domain_boundary, then.with_boundaries),
+            when.is_at_domain_boundary, then.with_boundaries, uses=2),
     Attempt("solving the smooth piece of the best point",
             when.is_stuck_between_pieces, then.piece_of_best, uses=3),
     Attempt("minimising the violation of the stated rows alone",

@@ -112,8 +112,9 @@ def with_lower_penalty(state: State) -> Choice:
 
 
 def with_boundaries(state: State) -> Choice:
-    """An adaptive barrier would let an argument collapse onto its boundary too early."""
-    return plan(state, with_boundaries=True, mu_strategy="monotone"), start(state)
+    """The second time monotone: an adaptive barrier can collapse an argument too early."""
+    is_second = state.last.plan.with_boundaries
+    return plan(state, with_boundaries=True, mu_strategy="monotone" * is_second), start(state)
 
 
 def nearest_piece(state: State) -> Choice:

@@ -7,15 +7,15 @@ from nlsolve.model.point import Point
 from nlsolve.model.prepared import Model, Scaling
 from nlsolve.model.problem import Nlp, Units
 from nlsolve.model.residuals import reduced_gradient
-from nlsolve.model.start import pushed_inside
-from nlsolve.model.units import units_for
+from nlsolve.model.start import pushed_inside, scatter
+from nlsolve.model.units import CONTRADICTION, units_for
 from nlsolve.options import Options
 from nlsolve.reformulate.interface import PrimalDual, Reformulation
 from nlsolve.support.timing import timed
 
 ODD, MOSTLY_ODD, SCATTERED = 4.0, 2.5, 1.8
 """Powers of ten from 1: of one size, of all in the root mean square, and their spread."""
-FAINT = 1e-2
+FAINT, NEARBY = 1e-2, 1e-2
 """A function whose terms are all smaller is scaled up."""
 SUFFIX = "scaling_factor"
 
@@ -84,6 +84,7 @@ def unit_scaling(problem: Nlp, start: Point, units: Units, largest: float) -> Sc
     if not point.differentiable:
         point = start
     rows = problem.functions.jacobian_pattern.largest_terms(point.jacobian, free * sizes)
+    rows = _without_vanishing(problem, point, rows, free * sizes)
     slopes = np.append(rows, np.abs(point.gradient * free * sizes).max(initial=0.0))
     violations = np.abs(point.c - np.clip(point.c, problem.c_lower, problem.c_upper))
     units = units_for(problem, np.maximum(units.variables, sizes), units.slopes)
@@ -101,6 +102,21 @@ def unit_scaling(problem: Nlp, start: Point, units: Units, largest: float) -> Sc
         factors = np.where(terms < FAINT, raised, largest / np.maximum(slopes, largest))
     factors = _power_of_two(factors)
     return Scaling(float(factors[-1]), factors[:-1], None if (sizes == 1).all() else 1 / sizes)
+
+
+def _without_vanishing(problem: Nlp, point: Point, slopes: Reals, sizes: Reals) -> Reals:
+    """The rows' largest slopes. Those of g^2 are mere rounding where g = 0, and are taken from a
+    point nearby: scaled up, the row's curvature would swamp all others."""
+    is_faint = (slopes < FAINT) & ~problem.functions.linear_rows
+    if not is_faint.any():
+        return slopes
+    x = np.clip(
+        point.x * (1 + NEARBY * (sizes > 0) * scatter(problem.n)), problem.x_lower, problem.x_upper
+    )
+    if not (probe := Point(problem.functions, x)).differentiable:
+        return slopes
+    probed = problem.functions.jacobian_pattern.largest_terms(probe.jacobian, sizes)
+    return np.where(is_faint & (probed > CONTRADICTION * slopes), np.minimum(probed, 1.0), slopes)
 
 
 def _variable_sizes(problem: Nlp, start: Point, units: Units) -> tuple[Reals, bool]:

@@ -50,7 +50,7 @@ OUTSIDE = {
     "power overflows": (lambda x: x[0] ** x[0], [1000], math.exp(-1 / math.e)),
     "underflow": (lambda x: -log(exp(-((x[0] - 100) ** 2))), [0], 0),
     "saturated": (lambda x: log(1 + exp(-x[0])) - log(1 - 1 / (1 + exp(-x[0]))), [100], 2 * LN2),
-    "beside a pole": (lambda x: log(-1 / x[0] - 500) ** 2, [0], 0),
+    "next to a pole": (lambda x: log(-1 / x[0] - 500) ** 2, [0], 0),
     "beyond a pole": (lambda x: log(1 / x[0] - 5) ** 2, [-1], 0),
     "many": (
         lambda x: total(v - k - log(v - k) for k, v in enumerate(x)),
@@ -160,7 +160,7 @@ ON_EDGES = {
 
 
 @pytest.mark.parametrize("name", ON_EDGES)
-def test_an_optimum_on_an_edge_is_reached_and_confirmed(tmp_path, name):
+def test_an_optimum_on_a_boundary_is_reached_and_confirmed(tmp_path, name):
     objective, rows, start, best = ON_EDGES[name]
     path = write_model(tmp_path / "m.nl", objective, rows, start)
     result = nlsolve.solve(path)

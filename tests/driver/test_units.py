@@ -11,7 +11,11 @@ from nl_writer import exp, log, total, write_model
 
 import nlsolve
 from nlsolve import Status
+from nlsolve.ampl.nl import read_nl
+from nlsolve.model.start import usable_start
+from nlsolve.model.units import estimate_units
 from nlsolve.options import METHODS
+from nlsolve.reformulate.scaling import unit_scaling
 
 
 def solve(folder, options=(), **model):
@@ -244,3 +248,12 @@ def test_an_exact_fit_is_confirmed_after_a_start_on_a_plateau(tmp_path, size):
     result = solve(tmp_path, objective=misfit, start=[1e6, 1.25e-3, 3e5], bounds=bounds)
     assert result.solved
     assert result.x == pytest.approx([5e5, 2.5e-3, 1.5e5], rel=1e-6)
+
+
+def test_a_row_whose_slopes_are_rounding_at_the_start_is_not_scaled_up(tmp_path):
+    rows = lambda x: [(None, -((0.1 * x[0] + 0.2 * x[1] - 0.3) ** 2), 0), (1, x[0] * x[1], None)]  # noqa: E731
+    problem = read_nl(write_model(tmp_path / "m.nl", lambda x: x[0], rows, [1, 1]))[0]
+    start = usable_start(problem)
+    with np.errstate(all="ignore"):
+        scaling = unit_scaling(problem, start, estimate_units(problem, start), 100.0)
+    assert scaling.rows[0] < 1e3
