@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from nlsolve.kernels.steps.rounding import ROUNDING
 from nlsolve.model.problem import Nlp
 from nlsolve.model.residuals import excess
+from nlsolve.model.terms import Terms
 from nlsolve.result import Status
 from nlsolve.verify.verdict import Verdict
 
@@ -26,7 +28,7 @@ def is_better(problem: Nlp, new: Verdict, old: Verdict) -> bool:
         margin = LESS_VIOLATED if old.is_least_violation else 1.0
         return new.residuals.absolute_violation < margin * old.residuals.absolute_violation
     gain = problem.sense * (old.point.f - new.point.f)
-    if not (new.is_claim or old.is_claim) or abs(gain) > _noise(problem, new, old):
+    if not (new.is_claim or old.is_claim) or _is_clear(problem, abs(gain), new, old):
         return gain > 0 or (gain == 0 and new.residuals.error <= old.residuals.error)
     return new.status < old.status
 
@@ -37,6 +39,15 @@ def _class(verdict: Verdict) -> int:
     if verdict.is_claim:
         return 2 if verdict.is_least_violation else 3
     return 4 if verdict.point.defined else 5
+
+
+def _is_clear(problem: Nlp, gain: float, one: Verdict, other: Verdict) -> bool:
+    if gain <= _noise(problem, one, other):
+        return False
+    if (graph := problem.functions.graph) is None:
+        return True
+    terms = Terms.at(graph, one.point.x, np.zeros(problem.n)).of_functions(graph)[-1]
+    return not gain <= ROUNDING * terms < np.inf
 
 
 def _noise(problem: Nlp, one: Verdict, other: Verdict) -> float:

@@ -164,3 +164,11 @@ def test_a_heuristic_search_claims_no_global_optimum(tmp_path, term, evidence):
         tmp_path, objective=lambda x: x[0] ** 2 + term(x[1]), bounds=[(-9, 9)] * 2, integers=1
     )
     assert (result.solved, result.evidence) == (True, evidence)
+
+
+def test_a_whole_local_optimum_of_the_root_does_not_end_a_nonconvex_search(tmp_path):
+    path = write_model(
+        tmp_path / "m.nl", lambda x: -((x[0] - 0.4) ** 2), None, [0.1], [(0, 1)], integers=1
+    )
+    result = nlsolve.solve(path, integers="enforce")
+    assert (result.solved, result.x[0]) == (True, 1)

@@ -76,6 +76,10 @@ class _Run:
         self._tree.plant(self._incumbent.whole, root)
         if root.is_solved:
             self._incumbent.try_near(root.x, root)
+        if not self._is_convex and root.value >= self._incumbent.cutoff:
+            # A local optimum that happens to be whole bounds nothing, so the search goes on.
+            self._tree.plant(self._incumbent.whole, root._replace(value=-inf))
+            self._relaxations.has_incumbent = False
         yield from self._tree.search()
 
     def _follow(self, steps: Iterator[None], root: Relaxed) -> None:

@@ -53,8 +53,9 @@ class Relaxations:
         """Until then, a wrong local verdict may cost the whole answer, so each is thorough."""
 
     def root(self, box: Box, y: Reals | None, z: Reals | None) -> Relaxed:
-        """With its log."""
-        problem, tolerances = continuous(self._problem, *box), self._options.tolerances
+        """With its log. Most of what lacks a start is integer here, and 0 suits that."""
+        problem = replace(continuous(self._problem, *box), lacks_start=None)
+        tolerances = self._options.tolerances
         verdict = solve_continuous(problem, self._account, y, z)
         self.units = standard_form(within_domain(problem), tolerances, True).reduced.units
         return self._valued(verdict)
