@@ -28,6 +28,8 @@ class Attempt(NamedTuple):
 
 
 def next_attempt(state: State) -> Attempt | None:
+    if state.has_run and when.is_settled(state):
+        return None
     return next((a for a in ATTEMPTS if state.uses[a.name] < a.uses and a.applies(state)), None)
 
 

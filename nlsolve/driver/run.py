@@ -10,11 +10,13 @@ from nlsolve.driver.convergence import ConvergenceWatch, Seen
 from nlsolve.driver.launch import Launch
 from nlsolve.driver.plan import RESTORATION, Plan, Task
 from nlsolve.driver.progress import Trouble, TroubleWatch
+from nlsolve.driver.ranking import CLEARLY
 from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.steps.vectors import exceeds, is_zero, largest_product
 from nlsolve.methods.shared.protocol import Ending, Iterate
 from nlsolve.model.domain import NEAR, has_boundaries
 from nlsolve.model.point import Point
+from nlsolve.model.prepared import ModelPoint
 from nlsolve.model.units import revised_units
 from nlsolve.reformulate.interface import PrimalDual
 from nlsolve.result import Status
@@ -48,7 +50,8 @@ class Run:
         self.model = model = self._launch.model
         self._tolerances, self.patience = account.options.tolerances, plan.patience
         self._convergence = ConvergenceWatch(model, account.options)
-        self._anchor, self._no_multipliers = self._launch.start, np.zeros(model.m)
+        self._set_anchor(self._launch.start)
+        self._no_multipliers = np.zeros(model.m)
         self._first_sizes = model.scaled_variables((model.problem.units or model.units).variables)
         self.ending: Stop | Trouble | Ending | None = None
         self.iterations, self.has_resolved_point, self._is_scale_free = 0, False, False
@@ -81,7 +84,7 @@ class Run:
             else:
                 self.ending = watch.trouble(iterate, seen.measures, seen.feasible)
         self._account.evaluations += self.model.evaluations - counted
-        verdicts = [verdict, *self._earlier(self._best)] if verdict else self._wind_up()
+        verdicts = self._with_rival(verdict) if verdict else self._wind_up()
         if isinstance(self.ending, Ending) and self._contradicts_units():
             self.ending = Stop.UNITS
         return verdicts
@@ -148,15 +151,19 @@ class Run:
             return verdict if _is_decisive(verdict) else None
         return None
 
+    def _set_anchor(self, point: ModelPoint) -> None:
+        """Where a ray would begin."""
+        slope = largest_product(point.gradient, self.model.sizes)
+        self._anchor, self._anchor_slope = point, max(slope, self.model.objective_size)
+
     def _ray(self, seen: Seen) -> Verdict | None:
         anchor, point, sizes = self._anchor, seen.point, self.model.sizes
         if self.plan.ignores_objective or not point.f < anchor.f:
             return None
-        steepest = max(largest_product(anchor.gradient, sizes), self.model.objective_size)
-        is_steeper = largest_product(point.gradient, sizes) > RUNAWAY * steepest
+        is_steeper = largest_product(point.gradient, sizes) > RUNAWAY * self._anchor_slope
         if not (is_steeper or exceeds(point.x, RUNAWAY, anchor.x, sizes)):
             return None
-        self._anchor = point
+        self._set_anchor(point)
         verdict = self._verify(seen, None, behind=anchor.source.x)
         return verdict if verdict.status is Status.UNBOUNDED else None
 
@@ -175,6 +182,14 @@ class Run:
             return False
         model = self.model
         return revised_units(model.problem, self._last.point.source, model.units) is not None
+
+    def _with_rival(self, verdict: Verdict) -> list[Verdict]:
+        """With the best iterate, unless that is too little below an optimum to outrank it."""
+        if verdict.status < 100 and self._best and self._last:
+            gain = abs(self._last.point.source.f - self._best.point.source.f)
+            if gain <= CLEARLY * verdict.objective_size:
+                return [verdict]
+        return [verdict, *self._earlier(self._best)]
 
     def _wind_up(self) -> list[Verdict]:
         """The verdicts of a run that has ended without one."""

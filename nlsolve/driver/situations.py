@@ -39,6 +39,12 @@ def begins_with_penalty(state: State) -> bool:
     return bool(abs(variables - equalities) > NEARLY_SQUARE * variables)
 
 
+def is_settled(state: State) -> bool:
+    """Whether no row could apply, as after most first attempts."""
+    is_plain = not (state.lead or state.ray or len(state.task.form.problem.complementarity.rows))
+    return is_plain and state.best.evidence in (Evidence.STRICT, Evidence.GLOBAL)
+
+
 def is_open(state: State) -> bool:
     return state.is_open
 

@@ -10,6 +10,7 @@ from nlsolve.driver.run import Run
 from nlsolve.options import Options
 from nlsolve.reformulate.interface import PrimalDual
 from nlsolve.result import Status
+from nlsolve.support.lazy import lazy
 from nlsolve.verify import verify
 from nlsolve.verify.verdict import Evidence, Verdict
 
@@ -30,7 +31,6 @@ class State:
 
     def __init__(self, task: Task, options: Options, start: PrimalDual) -> None:
         self.task, self.options, self.start = task, options, start
-        self.best = self._measured(start)
         self._last: Run | None = None
         self.paused: list[Run] = []
         self.uses: Counter[str] = Counter()
@@ -39,8 +39,12 @@ class State:
         self.ray: Verdict | None = None
         self.is_outranked = False
         self._earlier_lead: Verdict | None = None
-        self._has_resolved_point = self.best.feasible or not task.problem.m
+        self._has_resolved_point = not task.problem.m
         self._iterations, self._last_iteration = 0, inf
+
+    @lazy
+    def best(self) -> Verdict:
+        return self._measured(self.start)
 
     @property
     def has_run(self) -> bool:
@@ -60,9 +64,8 @@ class State:
     @property
     def effort_left(self) -> float:
         """The iterations that may yet be spent against a local verdict of infeasibility."""
-        return (
-            self._last_iteration - self._iterations if self.best.evidence is Evidence.LOCAL else inf
-        )
+        is_local = self.has_run and self.best.evidence is Evidence.LOCAL
+        return self._last_iteration - self._iterations if is_local else inf
 
     def take_lead(self) -> Verdict:
         assert self.lead is not None
@@ -71,6 +74,10 @@ class State:
 
     def record(self, run: Run, verdicts: list[Verdict], iterations: int) -> None:
         """`iterations` are those of the whole solve so far."""
+        if not self.has_run and self._outdoes_start(verdicts):
+            self.best, verdicts = verdicts[0], verdicts[1:]
+        elif not self.has_run:
+            self._has_resolved_point |= self.best.feasible
         self._last, self._iterations = run, iterations
         self.paused += [run] if isinstance(run.ending, Trouble) else []
         self._has_resolved_point |= run.has_resolved_point
@@ -90,6 +97,13 @@ class State:
         if self.best.evidence is Evidence.LOCAL and self._last_iteration == inf:
             effort = self.options.infeasibility_effort * max(iterations, LEAST_WORK)
             self._last_iteration = iterations + effort
+
+    def _outdoes_start(self, verdicts: list[Verdict]) -> bool:
+        """Whether the first is an optimum, and the start need not even be measured."""
+        start, problem = self.task.form.start, self.task.problem
+        if not (verdicts and verdicts[0].status < 100 and self.start.x is start.x):
+            return False
+        return bool(problem.sense * (verdicts[0].point.f - start.f) <= 0)
 
     def _offer(self, verdict: Verdict) -> None:
         if is_better(self.task.problem, verdict, self.best):

@@ -42,7 +42,7 @@ class Pattern(NamedTuple):
 
     def rows(self) -> Ints:
         """The row of each entry."""
-        return np.repeat(np.arange(self.height), np.diff(self.starts))
+        return np.arange(self.height).repeat(self.starts[1:] - self.starts[:-1])
 
     def times(self, values: Reals, x: Reals) -> Reals:
         return products.multiply(self.starts, self.columns, values, x)
@@ -66,11 +66,11 @@ class Pattern(NamedTuple):
 
     def diagonal(self, values: Reals) -> Reals:
         """Of a lower triangle whose columns ascend."""
+        if not len(values):
+            return np.zeros(self.height)
         last = self.starts[1:] - 1
-        stored = (last >= self.starts[:-1]) & (
-            np.append(self.columns, -1)[last] == np.arange(len(last))
-        )
-        return np.where(stored, np.append(values, 0.0)[last], 0.0)
+        stored = (last >= self.starts[:-1]) & (self.columns[last] == np.arange(len(last)))
+        return np.where(stored, values[last], 0.0)
 
     def dense(self, values: Reals) -> Reals:
         matrix = np.zeros((self.height, self.width))

@@ -11,6 +11,12 @@ from nlsolve.options import Options
 
 def without_huge_bounds(problem: Nlp, options: Options) -> Nlp:
     """Modellers write 1e20 for infinity. The problem's notes tell where that was assumed."""
+    bounds = np.abs(
+        np.concatenate((problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper))
+    )
+    least = min(-options.nlp_lower_bound_inf, options.nlp_upper_bound_inf)
+    if bounds.max(initial=0.0, where=bounds < np.inf) < least:
+        return problem
     x_lower, x_upper, variables = _without_huge(problem.x_lower, problem.x_upper, options)
     c_lower, c_upper, rows = _without_huge(problem.c_lower, problem.c_upper, options)
     if not (count := len(variables) + len(rows)):
@@ -43,6 +49,9 @@ def crossed_bounds(problem: Nlp) -> Reals:
 
 def relative_crossing(problem: Nlp) -> float:
     """The widest crossing, as a part of the bounds' size or, where that is more, as it stands."""
+    ranges = problem.x_upper - problem.x_lower, problem.c_upper - problem.c_lower
+    if np.concatenate(ranges).min(initial=0.0) >= 0:
+        return 0.0
     widths = crossed_bounds(problem)
     sizes = np.abs(np.concatenate((problem.x_lower, problem.c_lower)))[widths > 0]
     return float(

@@ -65,24 +65,22 @@ class Model:
         self, problem: Nlp, start: Point, scaling: Scaling | None = None, units: Units | None = None
     ) -> None:
         self.units = units or completed_units(problem, start)
-        self.second_order, scaling = (
-            problem.second_order,
-            scaling or Scaling(1.0, np.ones(problem.m)),
-        )
+        self.second_order = problem.second_order
+        scaling = scaling or Scaling(1.0, np.ones(problem.m))
         self.problem, self.workspace = problem, problem.workspace
         self.objective_factor = problem.sense * scaling.objective
         self._template = start.x
         self._free = problem.x_lower < problem.x_upper
         pattern = problem.functions.jacobian_pattern
         kept = _binding_rows(problem, start, self._free, self.units.variables)
-        self.items = np.flatnonzero(np.append(self._free, kept))
+        self.items = np.concatenate((self._free, kept)).nonzero()[0]
         """For each variable and then each row, its place among those of the problem."""
         self._divisors = divisors = None if scaling.variables is None else 1.0 / scaling.variables
         self._variables = _Selection(self._free, scaling.variables)
-        self._slopes = _Selection(self._free, divisors)
+        self._slopes = self._variables if divisors is None else _Selection(self._free, divisors)
         self._rows = _Selection(kept, scaling.rows)
         self.jacobian_pattern, entries = _submatrix(pattern, kept, self._free)
-        factors = np.repeat(scaling.rows, np.diff(pattern.starts))
+        factors = scaling.rows.repeat(pattern.starts[1:] - pattern.starts[:-1])
         self._jacobian = _Selection(
             entries, factors if divisors is None else factors * divisors[pattern.columns]
         )
@@ -250,11 +248,14 @@ def _binding_rows(problem: Nlp, start: Point, free: Mask, sizes: Reals) -> Mask:
     """All rows but those without bounds, and those that are constant and hold."""
     pattern = problem.functions.jacobian_pattern
     varies = pattern.largest_terms(np.ones(len(pattern.columns)), free.astype(np.float64)) > 0
+    is_bounded = np.isfinite(problem.c_lower) | np.isfinite(problem.c_upper)
+    if varies.all():
+        return is_bounded
     sizes = np.maximum(np.abs(start.x), VANISHED**3 * sizes)
     terms = np.maximum(pattern.largest_terms(start.jacobian, sizes), np.abs(start.c))
     slack = Options.acceptable_tol * terms  # no method could mend it; the verifier sees it
     holds = (problem.c_lower - slack <= start.c) & (start.c <= problem.c_upper + slack)
-    return (np.isfinite(problem.c_lower) | np.isfinite(problem.c_upper)) & (varies | ~holds)
+    return is_bounded & (varies | ~holds)
 
 
 def _submatrix(pattern: Pattern, rows: Mask, columns: Mask) -> tuple[Pattern, Mask]:

@@ -30,7 +30,7 @@ def usable_start(problem: Nlp) -> Point:
 
     If there is none, the result is the start itself, and is not `differentiable`.
     """
-    start = Point(problem.functions, np.clip(problem.x_start, problem.x_lower, problem.x_upper))
+    start = Point(problem.functions, problem.x_start.clip(problem.x_lower, problem.x_upper))
     if start.differentiable:
         return start
     others = (Point(problem.functions, x) for x in _nudges(problem, start.x))

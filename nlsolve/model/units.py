@@ -39,7 +39,7 @@ def estimate_units(problem: Nlp, start: Point) -> Units:
     A term of degree k then makes the next estimate overshoot k-fold, so probe k counts by 1 / k.
     """
     x, c_lower, c_upper = _without_junk(problem, start.x)
-    within = np.clip(x, problem.x_lower, problem.x_upper)
+    within = x.clip(problem.x_lower, problem.x_upper)
     if (x != start.x).any() and (cleared := Point(problem.functions, within)).differentiable:
         start = cleared  # junk has slopes to match
     known = _slopes(problem, start)
@@ -115,7 +115,7 @@ class _Course:
 
     def limited(self, change: Reals) -> Reals:
         self._limits *= 2 ** np.sign(change * self._last)
-        self._last = np.clip(change, -self._limits, self._limits)
+        self._last = change.clip(-self._limits, self._limits)
         return self._last
 
 
@@ -173,7 +173,7 @@ class _Fit:
             weights = weights + COMMON_WEIGHT * self._is_unanchored
             targets = targets + COMMON_WEIGHT * self._is_unanchored * common
         fitted = fit_logarithms(*entries, degree * weights, degree * targets, steps)
-        believed = np.clip(fitted, self._least, self._most)
+        believed = fitted.clip(self._least, self._most)
         pinned = 1e3 * (np.abs(believed - fitted) > 1)
         if not pinned.any():
             return fitted
@@ -211,7 +211,7 @@ def _anchor(variables: Reals, rows: Reals, weight: float) -> tuple[Reals, Reals]
     """Weights and logarithms of values that tell a size; zero and infinity tell none."""
     values = np.abs(np.concatenate((variables, rows, [0.0])))
     tells = (TINY < values) & (values < np.inf)
-    weights = np.repeat([weight, SIDE_WEIGHT], [len(variables), len(rows) + 1])
+    weights = np.array((weight, SIDE_WEIGHT)).repeat((len(variables), len(rows) + 1))
     return weights * tells, np.log2(np.where(tells, values, 1.0))
 
 
@@ -230,7 +230,7 @@ def _probe(problem: Nlp, start: Point, reach: Reals) -> tuple[Point, float]:
     shift = (0.5 + 0.5 * scatter(problem.n)) * reach
     for part in 0.03 ** np.arange(12):
         x = start.x + part * np.where(start.x + shift < problem.x_upper, shift, -shift)
-        probe = Point(problem.functions, np.clip(x, problem.x_lower, problem.x_upper))
+        probe = Point(problem.functions, x.clip(problem.x_lower, problem.x_upper))
         if probe.differentiable:
             return probe, part
     return start, 1.0

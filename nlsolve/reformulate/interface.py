@@ -33,7 +33,7 @@ class Reformulation:
         (x, y, z, weight), problem = old, self.problem
         return PrimalDual(
             np.append(x, self.auxiliary(x)) if problem.n > len(x) else x,
-            y if y is None else np.append(y, np.zeros(problem.m - len(y))),
+            y if y is None else np.concatenate((y, np.zeros(problem.m - len(y)))),
             z if z is None else np.append(z, np.zeros(problem.n - len(z))),
             weight,
         )

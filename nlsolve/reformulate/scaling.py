@@ -86,7 +86,7 @@ def unit_scaling(problem: Nlp, start: Point, units: Units, largest: float) -> Sc
     rows = problem.functions.jacobian_pattern.largest_terms(point.jacobian, free * sizes)
     rows = _without_vanishing(problem, point, rows, free * sizes)
     slopes = np.append(rows, np.abs(point.gradient * free * sizes).max(initial=0.0))
-    violations = np.abs(point.c - np.clip(point.c, problem.c_lower, problem.c_upper))
+    violations = np.abs(point.c - point.c.clip(problem.c_lower, problem.c_upper))
     units = units_for(problem, np.maximum(units.variables, sizes), units.slopes)
     estimates = np.append(np.maximum(units.rows, violations / largest), units.steepest)
     terms = np.maximum(slopes, estimates)
@@ -129,7 +129,7 @@ def _variable_sizes(problem: Nlp, start: Point, units: Units) -> tuple[Reals, bo
     count = max(np.count_nonzero(free), 1)
     mean, square = sure.sum() / count, sure @ sure / count
     all_odd = bool(square > min(MOSTLY_ODD**2, mean**2 + SCATTERED**2))
-    return _power_of_two(10 ** (decades if all_odd else sure - np.clip(sure, -ODD, ODD))), all_odd
+    return _power_of_two(10 ** (decades if all_odd else sure - sure.clip(-ODD, ODD))), all_odd
 
 
 def _power_of_two(factors: Reals) -> Reals:

@@ -72,7 +72,7 @@ class KktPoint:
     @lazy
     def reach(self) -> Reals:
         """How far each item can move the way that its multiplier points, up to its size."""
-        return np.clip(self.slacks, 0.0, self.sizes)
+        return self.slacks.clip(0.0, self.sizes)
 
     @lazy
     def terms(self) -> Reals:

@@ -52,9 +52,6 @@ class BarrierUpdate:
             return NO_CORRECTION
         if self.at_floor and self._is_solved(state):  # and yet the verifier wants more
             self._reserve = max(0.1 * self._reserve, LEAST_RESERVE)
-        floor = self._reserve * final_mu(
-            self._interior.termination, state.primal.point, state.y, len(state.z)
-        )
         correction = NO_CORRECTION
         error = self._interior.errors(state, 0.0).mean
         progress = not stuck and (
@@ -65,12 +62,13 @@ class BarrierUpdate:
         elif not self.adapting and (stuck or self._is_solved(state)):
             self.adapting = progress and self._may_adapt
             if not self.adapting:
-                self._lower(state, floor)
+                self._lower(state, self._floor(state))
         if self.adapting:
             self._errors.append(error)
             mu, correction = predict(self._newton, state)
             least = SHIFTED_DECREASE * self.mu if self._newton.corrector.nonconvex else 0.0
             self.mu = min(max(mu, least), LARGEST_MU)
+        floor = self._floor(state) if self.mu <= self._tol else 0.0  # which is never above tol
         self.at_floor = self.mu <= floor
         self.mu = max(self.mu, floor)
         return correction
@@ -96,6 +94,10 @@ class BarrierUpdate:
         # With z left small, the stronger barrier would fling the variables at their far bounds.
         z = np.maximum(state.z, self.mu / state.primal.gap)
         return State(self._interior.model, state.primal, state.y, z)
+
+    def _floor(self, state: State) -> float:
+        termination, point = self._interior.termination, state.primal.point
+        return self._reserve * final_mu(termination, point, state.y, len(state.z))
 
     def _is_solved(self, state: State) -> bool:
         return self._interior.errors(state, self.mu).largest <= SOLVED_WITHIN * self.mu
