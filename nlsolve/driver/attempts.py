@@ -64,7 +64,7 @@ ATTEMPTS = (
             when.has_lead, then.from_lead, uses=50),
     Attempt("the units are revised",
             when.has_outgrown_units, then.with_revised_units, uses=8),
-    Attempt("the estimated units keep failing; going on in the stated ones",
+    Attempt("the estimated units keep failing; starting again in the stated ones",
             when.has_outgrown_units, then.in_stated_units),
 
     # Other reformulations.
@@ -87,6 +87,7 @@ ATTEMPTS = (
 
     # Other methods.
     _rescue("linf_sqp", when.lacks_hessian, warm=True),
+    _rescue("ipm", when.penalty_has_stalled, warm=True),
     _rescue("robust_sqp", when.crawls_in_few_variables, warm=True, most=FINISH),
     _rescue("robust_sqp", when.crawls_in_very_few_variables, warm=False, most=5 * FINISH),
     _rescue("exact_penalty", when.crawls, warm=True),

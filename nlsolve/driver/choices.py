@@ -16,7 +16,7 @@ Choice = tuple[Plan, PrimalDual] | Run
 
 
 def plan(state: State, method: str = "", **changes: Any) -> Plan:
-    """With the user's method, unless another is named, and the penalty that has been reached.
+    """With the user's method, unless another is named, and the last penalty and choice of units.
 
     Large models and those without rows are mostly slow rather than stuck, and gain by waiting.
     """
@@ -28,7 +28,7 @@ def plan(state: State, method: str = "", **changes: Any) -> Plan:
         method = own
     usual = Plan(method, patience=1 if form.problem.m and when.is_small(state) else 4)
     if state.has_run:
-        usual = usual._replace(penalty=state.last.plan.penalty)
+        usual = usual._replace(penalty=state.last.plan.penalty, is_scaled=state.last.plan.is_scaled)
     return usual._replace(**changes)
 
 
@@ -98,7 +98,8 @@ def with_revised_units(state: State) -> Choice:
 
 
 def in_stated_units(state: State) -> Choice:
-    return state.last.plan._replace(is_scaled=False), last_point(state)
+    chosen, origin = first(state)
+    return chosen._replace(is_scaled=False), origin
 
 
 def with_higher_penalty(state: State) -> Choice:

@@ -73,6 +73,10 @@ def lacks_optimum(state: State) -> bool:
     return state.is_open and state.best.feasible
 
 
+def penalty_has_stalled(state: State) -> bool:
+    return lacks_optimum(state) and begins_with_penalty(state)
+
+
 def needs_penalty_from_start(state: State) -> bool:
     is_wanted = doubts_conflict(state) or is_open_and_small(state)
     return is_wanted and not begins_with_penalty(state)

@@ -12,7 +12,7 @@ from nlsolve.linalg.sparse import Pattern
 # A further ordering is tried if one factorisation is predicted to take longer than this, in
 # nanoseconds: it then stands to repay its own time within some ten factorisations.
 UNPAIRED_COST_PER_ENTRY = 300.0
-DISSECTION_COST_PER_ENTRY = 400.0
+DISSECTION_COST_PER_ENTRY, DISSECTION_COST_PER_NODE = 60.0, 1500.0
 DISSECTION_COST = 1e7
 
 UNPAIRED_RISK = 1.6
@@ -60,6 +60,7 @@ def choose_ordering(
         if UNPAIRED_RISK * other.cost < best.cost:
             grouping, best = singles, other
     worthwhile = DISSECTION_COST + DISSECTION_COST_PER_ENTRY * len(grouping.graph.neighbours)
+    worthwhile += DISSECTION_COST_PER_NODE * len(grouping.weights)
     if best.cost > worthwhile and find_spec("pymetis"):  # some platforms lack it
         other = ordering(grouping, _by_nested_dissection(grouping))
         if other.cost < best.cost:

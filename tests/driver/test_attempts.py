@@ -134,6 +134,10 @@ CASES = [
         "objective": lambda x: x[0], "start": [5, 4],
         "rows": lambda x: [(None, x[0] ** 2 + x[1] ** 2, 1), (4, x[0] * x[1], None)],
     }, Status.INFEASIBLE, only("restoration", otherwise=idles), {"max_iter": 60}),
+    Case("auto: ipm takes over from the best", {
+        "objective": lambda x: (x[0] - 2) ** 2 + (x[1] - 2) ** 2, "bounds": 2 * [(None, None)],
+        "rows": lambda x: [(None, x[0] * x[1], 9)],
+    }, 0, only("ipm", when=is_warm)),
     Case("robust_sqp takes over from the best", FEASIBLE_CIRCLE, -2,
          only("robust_sqp", otherwise=idles, when=is_warm)),
     Case("robust_sqp takes over from the start", FEASIBLE_CIRCLE, -2,
