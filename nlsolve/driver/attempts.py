@@ -87,6 +87,8 @@ ATTEMPTS = (
 
     # Other methods.
     _rescue("linf_sqp", when.lacks_hessian, warm=True),
+    Attempt("auto: penalty_ipm takes over from a start with slopes",
+            when.needs_slopes, then.penalty_with_slopes),
     _rescue("ipm", when.penalty_has_stalled, warm=True),
     _rescue("robust_sqp", when.crawls_in_few_variables, warm=True, most=FINISH),
     _rescue("robust_sqp", when.crawls_in_very_few_variables, warm=False, most=5 * FINISH),

@@ -49,6 +49,10 @@ def first(state: State) -> Choice:
     return plan(state, "penalty_ipm" if when.begins_with_penalty(state) else ""), state.start
 
 
+def penalty_with_slopes(state: State) -> Choice:
+    return plan(state, "penalty_ipm"), state.start_with_slopes or start(state)
+
+
 def from_lead(state: State) -> Choice:
     lead = state.take_lead()
     in_piece = state.task.form.has_choices and state.last.plan.method != RESTORATION

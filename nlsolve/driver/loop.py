@@ -29,9 +29,7 @@ def solve_continuous(
         return verdict._replace(status=account.budget.reached() or Status.EVALUATION_ERROR)
     if form.is_reduced:
         account.log.line(_summary(form.reduced))
-    state = State(
-        Task(problem, form, is_thorough), account.options, _first_start(problem, form, y, z)
-    )
+    state = State(Task(problem, form, is_thorough), account.options, PrimalDual(form.start.x, y, z))
     while attempt := next_attempt(state):
         if state.uses and (limit := account.limit()):
             is_answer = not state.is_open and limit is Status.ITERATION_LIMIT
@@ -53,15 +51,6 @@ def solve_continuous(
             account.log.line(f"leaving {run.plan.method}, as {run.ending.value}")
     limit = account.limit() if state.is_open else None
     return state.best._replace(status=limit) if limit else state.best
-
-
-def _first_start(problem: Nlp, form: StandardForm, y: Reals | None, z: Reals | None) -> PrimalDual:
-    if y is None and problem.lacks_start is not None and problem.lacks_start.any():
-        from nlsolve.driver.starts import start_with_slopes
-
-        if (x := start_with_slopes(problem, form)) is not None:
-            return PrimalDual(x)
-    return PrimalDual(form.start.x, y, z)
 
 
 def _with_start(problem: Nlp, account: Account) -> tuple[Nlp, StandardForm]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlsolve.driver.progress import Trouble
 from nlsolve.driver.run import Stop
-from nlsolve.driver.state import State
+from nlsolve.driver.state import State, has_inequalities
 from nlsolve.kernels.arrays import Mask
 from nlsolve.model.domain import is_at_boundary
 from nlsolve.model.point import Point
@@ -17,7 +17,6 @@ SMALL, TINY = 1000, 100
 """Up to so many variables and rows an active-set method is quick, and as quick as the others."""
 NEARLY_COMPLEMENTARY, LARGEST_PENALTY = 0.1, 1e12
 MOST_PATIENCE = 16
-NEARLY_SQUARE = 0.03
 
 
 def is_auto(state: State) -> bool:
@@ -29,14 +28,20 @@ def is_small(state: State, size: int = SMALL) -> bool:
     return bool((problem.x_lower < problem.x_upper).sum() + problem.m <= size)
 
 
+def may_use_own_start(state: State) -> bool:
+    has_any = state.start_with_slopes is not None
+    return has_any and is_auto(state) and state.task.problem.second_order
+
+
 def begins_with_penalty(state: State) -> bool:
     """From a start of our own making, which is far from feasible, an l1 penalty lets the objective
-    choose the way. Where the equalities leave next to no freedom, there is nothing to choose."""
-    problem, is_stated = state.task.form.reduced, state.start.x is state.task.form.start.x
-    if is_stated or not (is_auto(state) and problem.second_order):
-        return False
-    variables, equalities = _is_in_rows(problem).sum(), (problem.c_lower == problem.c_upper).sum()
-    return bool(abs(variables - equalities) > NEARLY_SQUARE * variables)
+    choose among the inequalities."""
+    return may_use_own_start(state) and has_inequalities(state.task.form.reduced)
+
+
+def needs_slopes(state: State) -> bool:
+    is_untried = may_use_own_start(state) and not begins_with_penalty(state)
+    return is_untried and seeks_feasibility(state)
 
 
 def is_settled(state: State) -> bool:
@@ -79,7 +84,7 @@ def penalty_has_stalled(state: State) -> bool:
 
 def needs_penalty_from_start(state: State) -> bool:
     is_wanted = doubts_conflict(state) or is_open_and_small(state)
-    return is_wanted and not begins_with_penalty(state)
+    return is_wanted and not may_use_own_start(state)
 
 
 def needs_steering(state: State) -> bool:

@@ -48,6 +48,13 @@ def start_with_slopes(stated: Nlp, form: StandardForm) -> Reals | None:
     return _defined(problem, start.x, x + move * (0.5 + scatter(problem.n, 1)))
 
 
+def has_row_without_slope(form: StandardForm) -> bool:
+    problem = form.reduced
+    is_free = (problem.x_lower < problem.x_upper).astype(np.float64)
+    slopes = problem.functions.jacobian_pattern.largest_terms(form.start.jacobian, is_free)
+    return bool(((slopes == 0) & ~problem.functions.linear_rows).any())
+
+
 def other_start(form: StandardForm, number: int, best: Point | None = None) -> Reals | None:
     """The `best` point with the variables of its worst rows drawn anew, which keeps what is right
     in a large model; or, every few times, all of them.

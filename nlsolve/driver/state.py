@@ -3,10 +3,13 @@
 from collections import Counter
 from math import inf
 
+import numpy as np
+
 from nlsolve.driver.plan import Task
 from nlsolve.driver.progress import Trouble
 from nlsolve.driver.ranking import is_better
 from nlsolve.driver.run import Run
+from nlsolve.model.problem import Nlp
 from nlsolve.options import Options
 from nlsolve.reformulate.interface import PrimalDual
 from nlsolve.result import Status
@@ -22,6 +25,7 @@ class State:
     """
     Attributes:
         start: where the first run begins, and those that begin afresh.
+        start_with_slopes: one of our own making, if the model has none and 0 lacks slopes.
         best: by the ranking.
         lead: a point that no run has gone on from, though it refutes a claim or is the first
             feasible one.
@@ -31,6 +35,10 @@ class State:
 
     def __init__(self, task: Task, options: Options, start: PrimalDual) -> None:
         self.task, self.options, self.start = task, options, start
+        self.start_with_slopes: PrimalDual | None = None
+        lacks_start = task.problem.lacks_start
+        if start.y is None and lacks_start is not None and lacks_start.any():
+            self._find_slopes()
         self._last: Run | None = None
         self.paused: list[Run] = []
         self.uses: Counter[str] = Counter()
@@ -98,6 +106,16 @@ class State:
             effort = self.options.infeasibility_effort * max(iterations, LEAST_WORK)
             self._last_iteration = iterations + effort
 
+    def _find_slopes(self) -> None:
+        """Newton's method on equalities needs only some slope in each, so their start may stay."""
+        from nlsolve.driver.starts import has_row_without_slope, start_with_slopes
+
+        form = self.task.form
+        if (x := start_with_slopes(self.task.problem, form)) is not None:
+            self.start_with_slopes = PrimalDual(x)
+            if has_inequalities(form.reduced) or has_row_without_slope(form):
+                self.start = self.start_with_slopes
+
     def _outdoes_start(self, verdicts: list[Verdict]) -> bool:
         """Whether the first is an optimum, and the start need not even be measured."""
         start, problem = self.task.form.start, self.task.problem
@@ -118,3 +136,8 @@ class State:
 
     def _measured(self, point: PrimalDual) -> Verdict:
         return verify(self.task.problem, point.x, point.y, self.options.tolerances, wanted=None)
+
+
+def has_inequalities(problem: Nlp) -> bool:
+    is_bounded = np.isfinite(problem.c_lower) | np.isfinite(problem.c_upper)
+    return bool((is_bounded & (problem.c_lower < problem.c_upper)).any())

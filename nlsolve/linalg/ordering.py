@@ -13,7 +13,7 @@ from nlsolve.linalg.sparse import Pattern
 # nanoseconds: it then stands to repay its own time within some ten factorisations.
 UNPAIRED_COST_PER_ENTRY = 300.0
 DISSECTION_COST_PER_ENTRY, DISSECTION_COST_PER_NODE = 60.0, 1500.0
-DISSECTION_COST = 1e7
+DISSECTION_COST, NEGLIGIBLE_COST = 1e7, 1e5
 
 UNPAIRED_RISK = 1.6
 """Without pairs, delays that depend on the values can multiply the predicted cost."""
@@ -50,7 +50,10 @@ def choose_ordering(
     def ordering(grouping: _Grouping, ranks: Ints) -> Ordering:
         tree = symbolic.eliminate(*graph, grouping.groups, ranks)
         paired = (grouping.weights[grouping.groups] > 1) & (nodes < n)
-        return Ordering(tree, paired, symbolic.predicted_cost(tree, demands))
+        cost = symbolic.predicted_cost(tree, demands)
+        if cost > NEGLIGIBLE_COST:
+            cost = max(cost, _cost_of_fronts(tree, paired))
+        return Ordering(tree, paired, cost)
 
     singles = _Grouping(nodes, np.ones(size, np.int64), graph)
     grouping = _pairs(rows, columns, jacobian, values, equalities) if equalities.any() else singles
@@ -66,6 +69,16 @@ def choose_ordering(
         if other.cost < best.cost:
             best = other
     return graph, best
+
+
+def _cost_of_fronts(tree: symbolic.Elimination, paired: Mask) -> float:
+    """The entries of L do not show it where many leaves have a long border: each then passes on a
+    dense block, or they merge into one front that is mostly zeros."""
+    _, node_starts, border_starts, _ = symbolic.form_fronts(tree, paired)
+    own, borders = np.diff(node_starts), np.diff(border_starts)
+    lengths = borders + 0.5 * own
+    entries = own * lengths * (symbolic.FACTOR_ENTRY_COST + 0.5 * symbolic.MULTIPLY_COST * lengths)
+    return float((entries + 0.5 * symbolic.BLOCK_ENTRY_COST * borders**2.0).sum())
 
 
 def _pairs(

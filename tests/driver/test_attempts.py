@@ -134,6 +134,10 @@ CASES = [
         "objective": lambda x: x[0], "start": [5, 4],
         "rows": lambda x: [(None, x[0] ** 2 + x[1] ** 2, 1), (4, x[0] * x[1], None)],
     }, Status.INFEASIBLE, only("restoration", otherwise=idles), {"max_iter": 60}),
+    Case("a start with slopes", {
+        "objective": lambda x: x[0] ** 2 + x[1] ** 2 + x[2] ** 2, "bounds": 3 * [(None, None)],
+        "rows": lambda x: [(4, x[0] * x[1] + x[2], 4)],
+    }, 7, only("penalty_ipm", when=is_cold), also_without=("afresh", "better point")),
     Case("auto: ipm takes over from the best", {
         "objective": lambda x: (x[0] - 2) ** 2 + (x[1] - 2) ** 2, "bounds": 2 * [(None, None)],
         "rows": lambda x: [(None, x[0] * x[1], 9)],

@@ -23,7 +23,7 @@ def first_point(tmp_path, **model):
 
 
 PRODUCT = {
-    "objective": lambda x: x[0] ** 2 + x[1] ** 2, "rows": lambda x: [(4, x[0] * x[1], 4)],
+    "objective": lambda x: x[0] ** 2 + x[1] ** 2, "rows": lambda x: [(4, x[0] * x[1], None)],
     "bounds": 2 * [FREE],
 }  # fmt: skip
 
@@ -45,11 +45,18 @@ def test_a_start_that_was_given_is_tried_first_even_without_slopes(tmp_path):
     assert (result.objective, list(x)) == (pytest.approx(8), [0, 0])
 
 
-def test_a_square_system_begins_with_newtons_method(tmp_path):
-    rows = lambda x: [(4, x[0] * x[1], 4), (17, x[0] ** 2 + x[1] ** 4, 17)]  # noqa: E731
-    result, _ = first_point(tmp_path, rows=rows, bounds=2 * [(0, None)])
-    assert result.solved
-    assert result.history[0].phase != "penalty_ipm"
+def test_equalities_that_each_have_some_slope_begin_at_zero_with_ipm(tmp_path):
+    rows = lambda x: [(4, x[0] * x[1] + x[2], 4)]  # noqa: E731
+    result, x = first_point(
+        tmp_path, objective=lambda x: total(v**2 for v in x), rows=rows, bounds=3 * [FREE]
+    )
+    assert (result.objective, result.history[0].phase) == (pytest.approx(7), "ipm")
+    assert not x.any()
+
+
+def test_an_equality_without_any_slope_does_not(tmp_path):
+    result, x = first_point(tmp_path, **PRODUCT | {"rows": lambda x: [(4, x[0] * x[1], 4)]})
+    assert (result.objective, x.all()) == (pytest.approx(8), True)
 
 
 def test_a_row_without_a_slope_is_no_conflict(tmp_path):

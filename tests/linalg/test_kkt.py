@@ -269,3 +269,13 @@ def test_storage_grows_when_the_plan_falls_short(monkeypatch):
     case = Case(laplacian(9, 3), np.ones((1, 9**3)))
     assert case.factor() == (9**3, 1, 0)
     case.assert_solves()
+
+
+def test_an_ordering_is_charged_for_the_blocks_that_its_leaves_pass_on():
+    """Each of many rows has all of a few variables, so each leaves a dense block behind."""
+    n, m = 200, 600
+    pattern, values = compressed(np.ones((m, n)))
+    rows, no_equalities = n + pattern.rows(), np.zeros(m, np.bool_)
+    _, chosen = ordering.choose_ordering(rows, pattern.columns, pattern, values, no_equalities)
+    by_entries = symbolic.predicted_cost(chosen.tree, np.append(np.full(n, -1), no_equalities))
+    assert chosen.cost > 2 * by_entries
