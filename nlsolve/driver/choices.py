@@ -45,7 +45,7 @@ def last_point(state: State, warm: bool = False) -> PrimalDual:
     return PrimalDual(point.x, point.y if warm and point.weight else None)
 
 
-def first(state: State) -> Choice:
+def first(state: State) -> tuple[Plan, PrimalDual]:
     return plan(state, "penalty_ipm" if when.begins_with_penalty(state) else ""), state.start
 
 

@@ -30,7 +30,7 @@ NOWHERE = "so the model has no feasible point anywhere"
 CONFLICTS = {
     Evidence.LINEAR: f"the conflict is linear, {NOWHERE}",
     Evidence.CONVEX: f"the conflict is convex, {NOWHERE}",
-    Evidence.INTERVALS: f"the conflict is proven by bound propagation, {NOWHERE}",
+    Evidence.INTERVALS: f"infeasibility is proven by bound propagation, {NOWHERE}",
     Evidence.LOCAL: "this verdict is local: there may be a feasible point far from here",
 }
 RELATION = {"lower": ">=", "upper": "<=", "both": "="}
@@ -56,6 +56,9 @@ def explain_conflict(problem: Nlp, verdict: Verdict) -> list[str]:
     lines = ["these cannot all hold:", *(f"  {_state(m)}: {_violation(m)}" for m in worst)]
     if len(members) > len(worst):
         lines.append(f"  ... and {len(members) - len(worst)} more; the suffix iis marks them all")
+    if not verdict.is_least_violation:
+        lines[0] = "no point of least violation was reached; at the best one found:"
+        return [*lines, *ending]
     groups = len({member.group for member in members})
     cheapest = min(
         (member for member in members if member.group == members[0].group),

@@ -7,7 +7,7 @@ import pytest
 from nl_writer import exp, total, write_model
 
 import nlsolve
-from nlsolve import Status
+from nlsolve import Status, methods
 
 FREE = (None, None)
 
@@ -147,3 +147,13 @@ def test_another_start_keeps_the_bases_of_powers_positive(tmp_path):
         start=np.zeros(20),
     )
     assert (result.solved, result.x) == (True, pytest.approx(20 * [(13**0.5 - 3) / 2]))
+
+
+def test_a_proof_without_a_least_violation_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        methods, "load", lambda _: lambda model, start, _: methods.only(start, model)
+    )
+    rows = lambda x: [(None, x[0] ** 2 + x[1] ** 2, 1), (4, x[0] * x[1], None)]  # noqa: E731
+    result = solve(tmp_path, {"method": "ipm"}, rows=rows, start=[5, 4])
+    assert (result.status, result.evidence) == (Status.INFEASIBLE, "intervals")
+    assert "no point of least violation was reached" in result.message
