@@ -2,7 +2,19 @@
 
 import numpy as np
 
-from nlsolve.kernels.expressions.operations import ATANH, DIV, LOG, LOG10, NAMES, POW, TAN
+from nlsolve.kernels.expressions.operations import (
+    ACOS,
+    ACOSH,
+    ASIN,
+    ATANH,
+    DIV,
+    LOG,
+    LOG10,
+    NAMES,
+    POW,
+    SQRT,
+    TAN,
+)
 from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp, Units, per_problem
 from nlsolve.model.residuals import Residuals, residuals
@@ -13,7 +25,7 @@ MARGIN = 10.0
 """The errors that are free of units may be so many times tol: they have no floor of 1."""
 
 _MAY_HAVE_POLE = np.zeros(len(NAMES), np.bool_)
-_MAY_HAVE_POLE[[DIV, POW, LOG, LOG10, TAN, ATANH]] = True
+_MAY_HAVE_POLE[[DIV, POW, SQRT, LOG, LOG10, TAN, ATANH, ASIN, ACOS, ACOSH]] = True  # in the slope
 
 
 def is_feasible(measures: Residuals, tolerances: Tolerances, strictly: bool = False) -> bool:

@@ -31,6 +31,8 @@ nothing. Terms count up to the first: else huge multipliers that cancel would ba
 
 UNSETTLED = 1e-3
 """A multiplier has not converged if Newton's step changes it by this part."""
+HUGE = 1e280
+"""With larger terms the measures overflow, and any error would be small relative to them."""
 
 
 class FirstOrder(NamedTuple):
@@ -58,6 +60,10 @@ def allowed_gap(model: Model, point: ModelPoint, tolerances: Tolerances) -> floa
 def first_order(at: KktPoint, residual: float, tolerances: Tolerances) -> FirstOrder:
     """Of a feasible point, given the stationarity residual that the log shows."""
     optimal, acceptable = unit_free_tolerances(tolerances)
+    if not (scales := at.terms * at.x_sizes).max(initial=0.0) < HUGE:
+        return FirstOrder(
+            Status.STALLED, Shortfall(inf, int(scales.argmax()), Condition.STATIONARITY)
+        )
     gap, gain, product = complementarity(at)
     if gap.error > acceptable:  # which spares Newton's step
         return FirstOrder(Status.STALLED, gap)

@@ -62,7 +62,7 @@ def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances)
         if path and not end and model.m:
             settled, path = _settled(model, point, path, extrapolation, tolerances)
             end = path and _walk(model, settled, path, tolerances)
-        if end and _are_rows_resolved(problem, end.source):
+        if end and _are_rows_resolved(form.reduced, end.source.x[: form.reduced.n].copy()):
             return end.source
     return None
 
@@ -82,15 +82,17 @@ def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
     )
 
 
-def _are_rows_resolved(problem: Nlp, point: Point) -> bool:
+def _are_rows_resolved(problem: Nlp, x: Reals) -> bool:
     """Whether the rows are known to hold. Far out, hypot(x, y) - y is all rounding, and no slope
     shows it."""
     if (graph := problem.functions.graph) is None:
         return True
-    terms = Terms.at(graph, point.x, np.zeros(problem.n)).of_functions(graph)[: problem.m]
+    point = Point(problem.functions, x).with_finite_slopes()
+    terms = Terms.at(graph, x, np.zeros(problem.n)).of_functions(graph)[: problem.m]
     slacks = np.minimum(point.c - problem.c_lower, problem.c_upper - point.c)
     sloped = problem.functions.jacobian_pattern.largest_terms(point.jacobian, point.x)
-    return not (ROUNDING * terms > np.maximum(slacks, RESOLUTION * (sloped + abs(point.c)))).any()
+    allowed = np.maximum(slacks, RESOLUTION * (sloped + abs(point.c)))
+    return not (ROUNDING * terms > allowed).any()
 
 
 def _pole(model: Model, point: ModelPoint) -> ModelPoint | None:

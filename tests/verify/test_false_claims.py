@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from nl_writer import Complements, exp, log, total
+from nl_writer import Complements, exp, log, minimum, sqrt, total
 
 from nlsolve import Status
+from nlsolve.ampl.nl import read_nl
+from nlsolve.model.propagation import implied_box
 
 FREE, POSITIVE, BOX = (None, None), (0, None), (-1, 1)
 
@@ -134,3 +136,31 @@ def test_a_trace_that_the_rows_keep_small_is_right_to_its_own_digits(solve, trac
         gibbs, 3 * [0.3], lambda a, c, b: [(trace, a + 4 * c, trace), (1, c + b, 1)], 3 * [POSITIVE]
     )
     assert (result.solved, result.x[0] / trace) == (True, pytest.approx(1, abs=0.01))
+
+
+def test_propagation_loses_no_point_to_the_branch_of_a_minimum(written):
+    def rows(x):
+        return [(-999.99975, 2000 * minimum(x, 1) - 0.0005 * x, -999.99975)]
+
+    problem = read_nl(written(None, [47], rows, [(-1000, 1000)]))[0]
+    (lower,), (upper,) = implied_box(problem, 1e-6)
+    assert lower <= -0.5 <= upper < lower + 1e-3
+
+
+def test_a_term_that_overflows_excuses_no_violation(examine):
+    assert not examine(None, [705], lambda x: [(None, exp(x), 5)], start=[1]).feasible
+
+
+def test_the_steep_slope_of_a_root_excuses_no_violation(examine):
+    rows = lambda x: [(0, -1e-4 * sqrt(x), None)]  # noqa: E731
+    assert not examine(None, [1e-8], rows, [(0, None)], start=[50]).feasible
+
+
+def test_a_solve_that_runs_into_an_overflow_ends_without_a_claim(solve):
+    result = solve(lambda x: 5 * x - 3 * exp(-x), [-3], None, [(-1000, 1000)])
+    assert (result.status >= 400, result.objective < -1e300) == (True, True)
+
+
+def test_a_slope_that_is_about_to_overflow_is_not_stationary(examine):
+    verdict = examine(lambda x: -3 * exp(-x), [-702.4], None, [(-1000, 1000)], start=[1])
+    assert verdict.status is Status.STALLED

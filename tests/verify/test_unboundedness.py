@@ -5,6 +5,8 @@ import pytest
 from nl_writer import exp, log, sqrt
 
 from nlsolve import Status
+from nlsolve.ampl.nl import read_nl
+from nlsolve.verify import unboundedness
 
 FREE = (None, None)
 
@@ -74,3 +76,16 @@ def test_a_pole_is_found_from_nearby(examine, origin):
 def test_a_deep_well_is_no_pole(examine):
     verdict = examine(lambda x: -1 / ((x - 3) ** 2 + 1e-18), [3.001], behind=np.array([4.0]))
     assert verdict.status is Status.STALLED
+
+
+UNRESOLVED = {
+    "a cube whose terms overflow": (lambda x, y: [(-9, (x - y - 2) ** 3, -7)], [1e110, 1e110]),
+    "absolute values": (lambda x, y: [(2, y**2 + abs(x - y) - abs(x - 1), 2)], [1e110, 3e6]),
+}
+
+
+@pytest.mark.parametrize("name", UNRESOLVED)
+def test_terms_that_cancel_far_out_do_not_make_a_row_hold(written, name):
+    rows, far = UNRESOLVED[name]
+    problem = read_nl(written(lambda x, y: -x, [1, 1], rows))[0]
+    assert not unboundedness._are_rows_resolved(problem, np.array(far))

@@ -47,6 +47,8 @@ INF = math.inf
 WORTHWHILE = 0.05
 """A continuous bound that moves by less than this part of its range prompts no further sweep."""
 ROUNDING = 1e-12
+APART = 1e-6
+"""One branch of a min, a max or an even power is ruled out only by this relative margin."""
 
 
 class Intervals(NamedTuple):
@@ -85,7 +87,7 @@ def _quotient(low: float, high: float, c: float, d: float) -> tuple[float, float
 @helper
 def _by_size(least: float, most: float, a: float, b: float) -> tuple[float, float]:
     """The hull of the points of [a, b] whose absolute value is in [least, most]."""
-    inner = least * (1 - ROUNDING)
+    inner = least * (1 - APART)
     return least if a > -inner else -most, -least if b < inner else most
 
 
@@ -124,9 +126,9 @@ def _first_operand(
     if operation == ABS:
         return _by_size(max(low, 0.0), high, a, b)
     if operation == MIN:
-        return low, high if c > high else INF
+        return low, high if c > high + APART * abs(high) else INF
     if operation == MAX:
-        return low if d < low else -INF, high
+        return low if d < low - APART * abs(low) else -INF, high
     if operation == EXP:
         return math.log(max(low, 0.0)) - ROUNDING, math.log(max(high, 0.0)) + ROUNDING
     if operation == LOG or operation == LOG10:
@@ -181,10 +183,13 @@ def _through_nodes(
 
 @lean_helper
 def _through_row(
-    graph: Graph, i: int, sign: float, side: float, is_integer: Mask, tolerance: float,
-    box: Intervals,
+    graph: Graph, i: int, sign: float, side: float, is_integer: Mask, may_fix: bool,
+    tolerance: float, box: Intervals,
 ) -> int:  # fmt: skip
-    """By sign * function <= side, whose last term is its expression. Returns as a pass does."""
+    """By sign * function <= side, whose last term is its expression. Returns as a pass does.
+
+    With `may_fix`, a row without slack fixes its variables exactly, which is not rounded outward.
+    """
     low, high, first = box.low, box.high, graph.first_term[i]
     end, least, size, endless, moved = first + graph.term_count[i], 0.0, abs(side), 0, 0
     for k in range(first, end + 1):
@@ -207,7 +212,7 @@ def _through_row(
         limit = (0.0 if endless else way * base) + slack / abs(a)  # of way * x
         if j < graph.n and is_integer[j]:
             limit = np.floor(limit + tolerance * size / abs(a))
-        elif endless or slack > ROUNDING * size or j >= graph.n:
+        elif endless or slack > ROUNDING * size or j >= graph.n or not may_fix:
             limit += ROUNDING * size / abs(a)
         else:
             limit = way * base
@@ -252,6 +257,9 @@ def propagate(
         low[at], high[at] = (lower[at], upper[at]) if at < graph.n else (-INF, INF)
     for k in range(len(graph.constants)):
         low[~k] = high[~k] = graph.constants[k]
+    may_fix = False  # only branch and bound needs that
+    for j in range(graph.n):
+        may_fix |= is_integer[j]
     for _ in range(sweeps):
         if _through_nodes(graph, counts, len(low) > 0, tolerance, box) < 0:
             return False
@@ -259,7 +267,9 @@ def propagate(
         for k in range(2 * len(c_lower)):
             sign, side = (1.0, c_upper[k // 2]) if k % 2 == 0 else (-1.0, -c_lower[k // 2])
             if side < INF:
-                change = _through_row(graph, k // 2, sign, side, is_integer, tolerance, box)
+                change = _through_row(
+                    graph, k // 2, sign, side, is_integer, may_fix, tolerance, box
+                )
                 if change < 0:
                     return False
                 moved += change

@@ -30,6 +30,8 @@ from nlsolve.kernels.expressions.operations import (
 )
 from nlsolve.kernels.toolchain.compile import kernel
 
+LARGEST = 1e300
+
 
 @kernel
 def evaluate(graph: Graph, x: Reals, x_sizes: Reals, reversed_: Mask) -> tuple[Reals, Reals]:
@@ -58,7 +60,8 @@ def evaluate(graph: Graph, x: Reals, x_sizes: Reals, reversed_: Mask) -> tuple[R
             size = apply(operation, sizes[a], values[b])
         else:  # a function such as log has no unit, so near its zero its size is 1
             size = max(abs(value), 1.0 if LOG <= operation <= LOGISTIC else 0.0)
-        sizes[node] = size if size < np.inf else 0.0
+        has_overflown = size == np.inf and operation != DIV and abs(value) < np.inf
+        sizes[node] = size if size < np.inf else LARGEST * has_overflown
     return values, sizes
 
 

@@ -58,13 +58,14 @@ def residuals(
         excess, bound = _excess(c[i], c_lower[i], c_upper[i])
         if excess > 0:
             cap = caps[i] if len(caps) else np.inf
-            terms = min(terms, cap)
+            terms = min(terms, cap) if terms < np.inf else 0.0  # an overflow excuses nothing
             relative = max(relative, excess / max(1.0, terms, bound) if bound < np.inf else np.inf)
             absolute = max(absolute, excess - ACCUMULATED * max(1.0, terms))
             usual = VANISHED * row_sizes[i] if bound < TINY else 0.0
             for k in range(starts[i], starts[i + 1]):
                 usual = max(usual, abs(jacobian[k]) * sizes[columns[k]])
             # A right-hand side shows what size the terms have; if it is 0 they may all vanish.
+            usual = usual if usual < np.inf else 0.0
             usual = min(usual, cap) * (VANISHED if bound < TINY else VANISHED**3)
             share = excess / max(terms, bound, usual)
             if share > unit_free and excess >= TINY:

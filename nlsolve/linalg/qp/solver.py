@@ -190,7 +190,7 @@ class _Run:
             self.budget -= 1
             diagonal = self.floor + shift * self.metric
             surplus = self.system.factor(self.qp, diagonal, active, self.softness)
-            if surplus <= 0 or shift > 1e10:
+            if surplus <= 0 or not shift <= 1e10 or self.budget < 0:  # an overflow gives NaN
                 break
             shift = SHIFT_GROWTH * shift or max(self.shift / SHIFT_GROWTH, self.first_shift)
         self.factored = None if surplus else active
