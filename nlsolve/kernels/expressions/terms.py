@@ -60,7 +60,7 @@ def evaluate(graph: Graph, x: Reals, x_sizes: Reals, reversed_: Mask) -> tuple[R
             size = apply(operation, sizes[a], values[b])
         else:  # a function such as log has no unit, so near its zero its size is 1
             size = max(abs(value), 1.0 if LOG <= operation <= LOGISTIC else 0.0)
-        has_overflown = size == np.inf and operation != DIV and abs(value) < np.inf
+        has_overflown = operation != DIV and abs(value) < np.inf
         sizes[node] = size if size < np.inf else LARGEST * has_overflown
     return values, sizes
 
