@@ -46,7 +46,7 @@ def _is_clear(problem: Nlp, gain: float, one: Verdict, other: Verdict) -> bool:
         return False
     if (graph := problem.functions.graph) is None:
         return True
-    terms = Terms.at(graph, one.point.x, np.zeros(problem.n)).of_functions(graph)[-1]
+    terms = Terms.of_rounding(graph, one.point.x).of_functions(graph)[-1]
     return not gain <= ROUNDING * terms < np.inf
 
 

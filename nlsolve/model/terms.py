@@ -20,7 +20,12 @@ class Terms(NamedTuple):
     @classmethod
     def at(cls, graph: Graph, x: Reals, sizes: Reals, reversed_: Mask = _NONE) -> "Terms":
         """A variable counts as no smaller than its entry in `sizes`."""
-        return cls(*terms.evaluate(graph, np.ascontiguousarray(x), sizes, reversed_))
+        return cls(*terms.evaluate(graph, np.ascontiguousarray(x), sizes, reversed_, False))
+
+    @classmethod
+    def of_rounding(cls, graph: Graph, x: Reals) -> "Terms":
+        """With the sizes that the rounding errors of the values are relative to."""
+        return cls(*terms.evaluate(graph, np.ascontiguousarray(x), np.zeros(len(x)), _NONE, True))
 
     def of_functions(self, graph: Graph) -> Reals:
         """The sizes of the rows, and then of the objective."""

@@ -47,7 +47,7 @@ def verify(
     if not verdict.feasible and (form.is_contradictory or _is_outside(form.reduced, x)):
         form = standard_form(bounded, tolerances, False)  # presolve would hide the violation
     given = _lifted(form, x, y, verdict, tolerances)
-    # Multipliers that a solver left out are estimated; a method's own are judged as they are.
+    # Multipliers that a solver left out are estimated; a method's own are taken as they are.
     has_multipliers = y is not None and len(y) == form.problem.m
     inquiry = Inquiry(form, given, tolerances, has_multipliers, second_order)
     if verdict.feasible:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from nlsolve.kernels.arrays import Reals
-from nlsolve.kernels.steps.rounding import ROUNDING
+from nlsolve.kernels.steps.rounding import EPSILON, ROUNDING
 from nlsolve.model.convexity import ranges_of
 from nlsolve.model.point import Point
 from nlsolve.model.prepared import Model, ModelPoint
@@ -43,7 +43,7 @@ def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances)
     if (stated := Point(form.reduced.functions, x[: form.reduced.n].copy())).differentiable:
         model = Model(form.reduced, stated, units=form.reduced.units)
         if model.n and (pole := _pole(model, model.start)):
-            return pole.source
+            return pole.source if _are_rows_resolved(form.reduced, pole.source.x) else None
     problem, (behind, x) = form.problem, (form.lifted(point, None).x for point in (behind, x))
     if len(problem.complementarity.rows):
         from nlsolve.reformulate.pieces import Piece
@@ -84,15 +84,16 @@ def is_bounded_below(problem: Nlp, tolerances: Tolerances) -> bool:
 
 def _are_rows_resolved(problem: Nlp, x: Reals) -> bool:
     """Whether the rows are known to hold. Far out, hypot(x, y) - y is all rounding, and no slope
-    shows it."""
+    shows it; at a pole of its own, a row is decided by the last digits of x."""
     if (graph := problem.functions.graph) is None:
         return True
     point = Point(problem.functions, x).with_finite_slopes()
-    terms = Terms.at(graph, x, np.zeros(problem.n)).of_functions(graph)[: problem.m]
+    terms = Terms.of_rounding(graph, x).of_functions(graph)[: problem.m]
     slacks = np.minimum(point.c - problem.c_lower, problem.c_upper - point.c)
-    sloped = problem.functions.jacobian_pattern.largest_terms(point.jacobian, point.x)
-    allowed = np.maximum(slacks, RESOLUTION * (sloped + abs(point.c)))
-    return not (ROUNDING * terms > allowed).any()
+    sloped = problem.functions.jacobian_pattern.largest_terms(point.jacobian, x)
+    errors = EPSILON * np.maximum(10 * terms, sloped)
+    allowed = np.maximum(slacks, RESOLUTION * (np.minimum(sloped, terms) + abs(point.c)))
+    return not (errors > allowed).any()
 
 
 def _pole(model: Model, point: ModelPoint) -> ModelPoint | None:

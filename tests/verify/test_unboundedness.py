@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from nl_writer import exp, log, sqrt
+from nl_writer import exp, log, minimum, sqrt
 
 from nlsolve import Status
 from nlsolve.ampl.nl import read_nl
@@ -79,6 +79,7 @@ def test_a_deep_well_is_no_pole(examine):
 
 
 UNRESOLVED = {
+    "a pole": (lambda x, y: [(None, x * y / (x + y), 0)], [1 + 3e-16, -1.0]),
     "a cube whose terms overflow": (lambda x, y: [(-9, (x - y - 2) ** 3, -7)], [1e110, 1e110]),
     "absolute values": (lambda x, y: [(2, y**2 + abs(x - y) - abs(x - 1), 2)], [1e110, 3e6]),
 }
@@ -89,3 +90,9 @@ def test_terms_that_cancel_far_out_do_not_make_a_row_hold(written, name):
     rows, far = UNRESOLVED[name]
     problem = read_nl(written(lambda x, y: -x, [1, 1], rows))[0]
     assert not unboundedness._are_rows_resolved(problem, np.array(far))
+
+
+def test_the_operand_that_a_minimum_does_not_take_adds_no_rounding(written):
+    rows = lambda x, y: [(3, minimum(x, y), 3)]  # noqa: E731
+    problem = read_nl(written(lambda x, y: -x, [1, 1], rows))[0]
+    assert unboundedness._are_rows_resolved(problem, np.array([1e110, 3.0]))

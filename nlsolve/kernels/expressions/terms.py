@@ -34,9 +34,11 @@ LARGEST = 1e300
 
 
 @kernel
-def evaluate(graph: Graph, x: Reals, x_sizes: Reals, reversed_: Mask) -> tuple[Reals, Reals]:
+def evaluate(
+    graph: Graph, x: Reals, x_sizes: Reals, reversed_: Mask, by_branch: bool
+) -> tuple[Reals, Reals]:
     """Values and sizes by reference. Comparisons flagged in `reversed_`, which may be empty, have
-    the opposite outcome."""
+    the opposite outcome. `by_branch`, a min or max has the size of the operand that it takes."""
     nodes, count = graph.nodes, len(graph.nodes) // 3
     values, sizes = np.empty(count + len(graph.constants)), np.empty(count + len(graph.constants))
     for k in range(len(graph.constants)):
@@ -52,6 +54,8 @@ def evaluate(graph: Graph, x: Reals, x_sizes: Reals, reversed_: Mask) -> tuple[R
             size = sizes[a] + sizes[b]
         elif operation == MUL or operation == DIV:
             size = sizes[a] * (1.0 / abs(values[b]) if operation == DIV else sizes[b])
+        elif by_branch and MIN <= operation <= MAX and values[a] != values[b]:
+            size = sizes[a] if value == values[a] else sizes[b]
         elif operation == NEG or operation == ABS or MIN <= operation <= MAX:
             size = max(sizes[a], sizes[b])
         elif operation == IF or operation == UNLESS:
