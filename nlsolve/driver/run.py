@@ -90,8 +90,8 @@ class Run:
         return verdicts
 
     @property
-    def began_far_out(self) -> bool:
-        return self._is_beyond(self._launch.start.x, RESOLVED)
+    def stayed_near(self) -> bool:
+        return not (self._is_beyond(self._launch.start.x, RESOLVED) or self.is_far_out)
 
     @property
     def is_far_out(self) -> bool:
@@ -124,7 +124,7 @@ class Run:
         self._last, self._is_scale_free = seen, iterate.scale_free
         if self._best is None or _rank(seen) <= _rank(self._best):
             self._best = seen
-        if feasible and not self.has_resolved_point:
+        if feasible and not (self.has_resolved_point or self.plan.is_elastic):
             self.has_resolved_point = not self._is_beyond(point.x, RESOLVED)
         return seen
 
@@ -163,6 +163,8 @@ class Run:
         is_steeper = largest_product(point.gradient, sizes) > RUNAWAY * self._anchor_slope
         if not (is_steeper or exceeds(point.x, RUNAWAY, anchor.x, sizes)):
             return None
+        if not (is_steeper or seen.feasible or self._is_beyond(point.x, RUNAWAY**2)):
+            return None  # infeasible iterates often swing out so far, and come back
         self._set_anchor(point)
         verdict = self._verify(seen, None, behind=anchor.source.x)
         return verdict if verdict.status is Status.UNBOUNDED else None

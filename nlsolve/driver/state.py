@@ -97,7 +97,7 @@ class State:
             if verdict.better is not None:
                 self._offer_lead(self._measured(PrimalDual(verdict.better)))
         has_found = run.plan.ignores_objective and any(verdict.feasible for verdict in verdicts)
-        if self.ray and (self._has_resolved_point or (has_found and not run.began_far_out)):
+        if self.ray and (self._has_resolved_point or (has_found and run.stayed_near)):
             self.best, self.ray = self.ray, None
         elif has_found and not self.best.is_claim:
             self._offer_lead(self.best)

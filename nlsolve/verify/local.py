@@ -15,6 +15,8 @@ from nlsolve.reformulate.interface import Chain, PrimalDual
 from nlsolve.reformulate.standard import StandardForm
 
 NO_FLIPS = np.zeros(0, np.int64)
+TRACE = 1e-4
+"""A variable under this part of its estimated size may have been estimated too large."""
 
 
 class Inquiry(NamedTuple):
@@ -71,7 +73,8 @@ class LocalProblem:
             point = Point(problem.functions, x)
         self.exists = point.differentiable and bool((problem.x_lower <= problem.x_upper).all())
         self.model = Model(problem, point.with_finite_slopes(), units=problem.units)
-        if problem.m and not of_violation:
+        has_traces = (np.abs(self.point.x) < TRACE * self.model.sizes).any()
+        if problem.m and has_traces and not of_violation:
             self.model.sizes = np.minimum(self.model.sizes, self._implied_sizes())
         self.y = None if y is None else self.model.scaled_multipliers(y)
         self.has_multipliers = inquiry.has_multipliers and problem.m == form.problem.m

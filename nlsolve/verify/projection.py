@@ -10,6 +10,7 @@ from nlsolve.verify.feasibility import is_feasible
 from nlsolve.verify.newton import RIGID
 
 MOST_STEPS = 30
+"""Each must halve the violation, which on a degenerate row is about all that it does."""
 
 
 def projected(
@@ -48,4 +49,5 @@ def _shortest_step(
     weights = active / np.where(terms > 0, terms, np.inf)
     scaled = point.jacobian * sizes[pattern.columns] * weights[pattern.rows()]
     system.factor(np.zeros(0), np.ones(model.n), scaled, np.where(weights > 0, 1 / RIGID, 1.0))
-    return sizes * system.solve(np.append(np.zeros(model.n), -excess * weights))[: model.n]
+    right_hand_side = np.append(np.zeros(model.n), -excess * weights)
+    return sizes * system.solve(right_hand_side, refine=False)[: model.n]  # the next step refines

@@ -28,7 +28,7 @@ FAINT = 1e-6
 """A variable has no slope if its terms are this part of the objective."""
 BENT = 1e-3
 """A step has left a row if it changes it by this part of the step's length."""
-MOST_FAILURES = 24
+MOST_FAILURES = 6
 """Of projections, each of which costs some factorisations."""
 
 Path = Callable[[float], Reals]

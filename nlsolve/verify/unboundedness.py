@@ -58,8 +58,10 @@ def far_end(form: StandardForm, behind: Reals, x: Reals, tolerances: Tolerances)
         return None
     for extrapolation in (_straight, _by_powers, partial(_by_powers, with_logarithms=True)):
         path = extrapolation(model, back.x, point.x)
-        end = path and _walk(model, point, path, tolerances)
-        if path and not end and model.m:
+        if path is None:
+            continue
+        end = _walk(model, point, path, tolerances)
+        if not end and model.m:
             settled, path = _settled(model, point, path, extrapolation, tolerances)
             end = path and _walk(model, settled, path, tolerances)
         if end and _are_rows_resolved(form.reduced, end.source.x[: form.reduced.n].copy()):
