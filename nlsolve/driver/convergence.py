@@ -8,9 +8,12 @@ from nlsolve.kernels.steps.vectors import exceeds
 from nlsolve.model.prepared import Model, ModelPoint
 from nlsolve.model.residuals import Residuals
 from nlsolve.options import Options
+from nlsolve.verify.feasibility import MARGIN
+from nlsolve.verify.verdict import Verdict
 
 STILL = 1e-6
 """A step that changes x and the objective by less than this part has left them where they were."""
+LONGEST_WAIT = 3
 
 
 class Seen(NamedTuple):
@@ -29,6 +32,7 @@ class ConvergenceWatch:
         self._model, self._tolerances = model, options.tolerances
         self._patience, self._lingered = options.acceptable_iter, 0
         self.most_accurate: Seen | None = None
+        self._due_at, self._wait = inf, 0
 
     def is_within_tol(self, before: Seen | None, seen: Seen) -> bool:
         """A square system has only its residuals to tell its accuracy, and a step is cheap. So it
@@ -38,6 +42,20 @@ class ConvergenceWatch:
         earlier = before.measures.absolute_violation if before else inf
         is_falling = 1e-3 * tol < seen.measures.absolute_violation < 0.5 * earlier
         return not (self._model.is_square and is_falling)
+
+    def is_due(self, seen: Seen) -> bool:
+        """After a refusal, only once the residuals have fallen by what was lacking."""
+        self._wait -= 1
+        return self._wait < 0 or seen.measures.error <= self._due_at
+
+    def note_refusal(self, seen: Seen, verdict: Verdict) -> None:
+        """The verifier's test costs about as much as an iteration."""
+        lacking = (
+            verdict.shortfall.error / (MARGIN * self._tolerances.optimal)
+            if verdict.shortfall
+            else 0
+        )
+        self._due_at, self._wait = seen.measures.error / max(lacking, 2), LONGEST_WAIT
 
     def interrupt(self) -> None:
         self._lingered = 0

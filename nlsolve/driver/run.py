@@ -59,6 +59,7 @@ class Run:
         self._ends_when_feasible = plan.method == RESTORATION or (
             task.form.is_contradictory and not plan.is_elastic
         )
+        self._was_near = False
         self._last: Seen | None = None
         self._best: Seen | None = None
         account.evaluations += 1
@@ -139,13 +140,16 @@ class Run:
         acceptable = self._tolerances.acceptable
         is_acceptable = seen.measures.error <= acceptable
         if self._convergence.is_within_tol(before, seen):
-            verdict = self._verify(seen, Status.OPTIMAL)
-            if _is_decisive(verdict):
-                return verdict
-            if self.plan.is_elastic or self.complementarity_error() > 10 * acceptable:
-                self.ending = Stop.CONVERGED
-                return verdict
-            is_acceptable = verdict.is_near
+            if self._convergence.is_due(seen):
+                verdict = self._verify(seen, Status.OPTIMAL)
+                if _is_decisive(verdict):
+                    return verdict
+                if self.plan.is_elastic or self.complementarity_error() > 10 * acceptable:
+                    self.ending = Stop.CONVERGED
+                    return verdict
+                self._convergence.note_refusal(seen, verdict)
+                self._was_near = verdict.is_near
+            is_acceptable = self._was_near
         if candidate := self._convergence.lingering(before, seen, is_acceptable):
             verdict = self._verify(candidate, Status.ACCEPTABLE)
             return verdict if _is_decisive(verdict) else None

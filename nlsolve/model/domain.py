@@ -72,7 +72,9 @@ def is_at_boundary(problem: Nlp, point: Point) -> bool:
 
 @per_problem
 def has_boundaries(problem: Nlp) -> bool:
-    return problem.functions.graph is not None and domains.has_boundaries(problem.functions.graph)
+    return problem.functions.graph is not None and domains.has_boundaries(
+        problem.functions.graph, False
+    )
 
 
 def within_domain(problem: Nlp) -> Nlp:
@@ -82,7 +84,7 @@ def within_domain(problem: Nlp) -> Nlp:
 
 @per_problem
 def _with_implied_bounds(problem: Nlp) -> Nlp | None:
-    if (graph := problem.functions.graph) is None or not has_boundaries(problem):
+    if (graph := problem.functions.graph) is None or not domains.has_boundaries(graph, True):
         return None
     lower, upper = problem.x_lower.copy(), problem.x_upper.copy()
     if not domains.imply_bounds(graph, lower, upper):

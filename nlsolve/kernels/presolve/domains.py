@@ -171,13 +171,15 @@ def _constant_values(forms: Forms) -> Reals:
 
 
 @kernel
-def has_boundaries(graph: Graph) -> bool:
-    """Whether any operation could have an OPEN or CLOSED domain; in most models none can."""
+def has_boundaries(graph: Graph, only_closed: bool) -> bool:
+    """Whether any operation could have a CLOSED domain, or an OPEN one; most models have none."""
     for node in range(graph.n, len(graph.nodes) // 3):
         operation, b = graph.nodes[3 * node], graph.nodes[3 * node + 2]
         if operation == POW and (b >= 0 or graph.constants[~b] != np.floor(graph.constants[~b])):
             return True
-        if operation in (SQRT, ASIN, ACOS, ACOSH, LOG, LOG10, ATANH):
+        if operation in (SQRT, ASIN, ACOS, ACOSH):
+            return True
+        if operation in (LOG, LOG10, ATANH) and not only_closed:
             return True
     return False
 
