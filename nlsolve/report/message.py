@@ -50,6 +50,8 @@ def closing_message(problem: Nlp, verdict: Verdict, iterations: int) -> str:
         if status < 100:
             explanation = explain_optimum(problem, verdict.evidence)
     headline = f"nlsolve {VERSION}: {HEADLINES[status]}"
+    if status is Status.INFEASIBLE and not verdict.is_least_violation:
+        headline = f"nlsolve {VERSION}: infeasible; returning the best point found"
     counts = f"after {iterations} iterations: {', '.join(figures)}"
     return "\n".join([headline, counts, *explanation])
 

@@ -157,3 +157,4 @@ def test_a_proof_without_a_least_violation_says_so(tmp_path, monkeypatch):
     result = solve(tmp_path, {"method": "ipm"}, rows=rows, start=[5, 4])
     assert (result.status, result.evidence) == (Status.INFEASIBLE, "intervals")
     assert "no point of least violation was reached" in result.message
+    assert "least violation" not in result.message.splitlines()[0]
