@@ -1,8 +1,9 @@
 """The linear systems of Newton's method on the optimality conditions."""
 
 import weakref
+from copy import copy
 from math import inf
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,6 @@ from nlsolve.kernels.ldl import equilibration, substitution
 from nlsolve.linalg.analysis import Structure, Workspace
 from nlsolve.linalg.ldl import Ldl
 from nlsolve.support.timing import timed
-
-T = TypeVar("T")
 
 THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2)
 """Pivot thresholds. The next is used, from then on, whenever refinement fails."""
@@ -65,12 +64,8 @@ class KktSystem:
         lender: KktSystem | None = workspace.lender() if workspace.lender else None
         if lender is None or not lender._structure.equals(structure):
             return None
-        twin = _copy(lender)
-        twin._ldl, twin._strictness, twin._may_tighten = (
-            lender._ldl and _copy(lender._ldl),
-            0,
-            False,
-        )
+        twin = copy(lender)
+        twin._ldl, twin._strictness, twin._may_tighten = copy(lender._ldl), 0, False
         return twin
 
     @timed("factorisations")
@@ -173,10 +168,3 @@ def _checked(values: Reals, length: int) -> Reals:
     if len(values) != length:
         raise ValueError(f"expected {length} values, not {len(values)}")
     return np.ascontiguousarray(values, np.float64)
-
-
-def _copy(original: T) -> T:
-    """Shallow, and ten times as quick as `copy.copy`."""
-    twin = object.__new__(type(original))
-    vars(twin).update(vars(original))
-    return twin

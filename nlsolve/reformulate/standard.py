@@ -7,7 +7,6 @@ import numpy as np
 from nlsolve.kernels.arrays import Reals
 from nlsolve.kernels.expressions.operations import ABS, LE, LT, MAX, MIN, NAMES, SQRT
 from nlsolve.model.bounds import relative_crossing, uncrossed
-from nlsolve.model.point import Point
 from nlsolve.model.problem import Nlp, per_problem
 from nlsolve.model.start import usable_start
 from nlsolve.model.units import estimate_units
@@ -51,9 +50,6 @@ class StandardForm(Chain):
                 self.has_conditions = len(left.choices()) > 0
         super().__init__(source, chain.steps)
         self.has_choices = self.has_conditions or bool(len(self.problem.complementarity.rows))
-
-    def first_point(self) -> Point:
-        return self.start if self.problem is self.reduced else usable_start(self.problem)
 
     def lifted(self, x: Reals, y: Reals | None) -> PrimalDual:
         """`forward`, but entries beyond the source's are kept as the auxiliary ones."""
